@@ -1,0 +1,1 @@
+"""Everything that touches the world: MQTT, files, the clock, the command line."""

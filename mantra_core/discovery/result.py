@@ -1,0 +1,57 @@
+"""What discovery gives back."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from mantra_core.arrays import Array
+from mantra_core.discovery.posterior import Posterior
+from mantra_core.model import Model, Slot
+
+Status = Literal["ok", "no_data", "too_short", "noise_only", "not_converged", "poor_fit", "unstable"]
+
+
+class CannotTell(Exception):
+    """The record supports no model. The message says why, and what to do."""
+
+    def __init__(self, status: Status, reason: str) -> None:
+        super().__init__(reason)
+        self.status: Status = status
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A mode of small vibration."""
+
+    id: int  # stays with the mode from window to window
+    frequency_hz: float
+    frequency_sd: float
+    damping_ratio: float  # pooled with earlier windows when warm started
+    damping_sd: float
+    window_damping_ratio: float  # from this window alone, so independent of earlier windows that do not overlap it
+    window_damping_sd: float
+    shape: tuple[float, ...]  # displacement per channel of the model
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One-sided power spectral densities in each channel's own SI unit, squared, per Hz."""
+
+    frequency_hz: Array  # (points,)
+    channels: tuple[str, ...]
+    measured: Array  # (channels, points)
+    fitted: Array  # (channels, points); NaN outside the fitted bands
+
+
+@dataclass(frozen=True, eq=False)
+class Discovery:
+    """With a status other than `ok` there is no model, and `reason` says why and what to do."""
+
+    status: Status
+    reason: str = ""
+    warnings: tuple[str, ...] = ()  # each reads "name: what happened and what to do"
+    warm_started: bool = False
+    modes: tuple[Mode, ...] = ()
+    model: Model | None = None
+    inclusion: tuple[tuple[Slot, float], ...] = ()  # every candidate term, with its inclusion probability
+    spectrum: Spectrum | None = None
+    posterior: Posterior | None = None  # to pass on to the next window, whatever the status

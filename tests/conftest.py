@@ -1,0 +1,27 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from tests.shared import SHARED, load_truth
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+def require(present, what):
+    """Skip where something is missing, except in CI, where nothing may be skipped."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture(scope="session")
+def truth():
+    require((SHARED / "truth").is_dir(), "the reference simulator in ../shared/truth")
+    return load_truth()
+
+
+@pytest.fixture(scope="session")
+def data():
+    require((SHARED / "data").is_dir(), "the measured recordings in ../shared/data")
+    return SHARED / "data"

@@ -1,0 +1,17 @@
+"""The reference simulator and measured recordings, which lie beside the checkout and are no part of it."""
+
+import importlib.util
+import os
+import sys
+from functools import cache
+from pathlib import Path
+
+SHARED = Path(os.environ.get("MANTRA_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+
+
+@cache
+def load_truth():
+    spec = importlib.util.spec_from_file_location("structures", SHARED / "truth" / "structures.py")
+    module = sys.modules["structures"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
