@@ -1,0 +1,77 @@
+"""[[structures]]: one monitored structure."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from agent.config.discovery import DictionaryConfig
+from agent.config.limits import LimitConfig
+from agent.config.sensors import SensorConfig
+from agent.config.values import Duration, Positive, Section, TopicLevel, check_unique, near_miss
+from mantra_core.window import MAX_CHANNELS
+
+MAX_WINDOW_SAMPLES = 50_000_000  # over all channels
+
+
+class StructureConfig(Section):
+    name: TopicLevel
+    window: Annotated[Duration, Field(ge=1, le=86400)] = 600.0
+    every: Annotated[Duration, Field(ge=1)] = 600.0  # follows `window` unless it is given
+    baseline: Duration = 14 * 86400.0
+    coordinates: Literal["modal", "sensors"] = "modal"
+    band: tuple[Positive, Positive] | None = None  # Hz
+    memory: Duration = 6 * 3600.0
+    dictionary: DictionaryConfig = DictionaryConfig()
+    sensors: Annotated[tuple[SensorConfig, ...], Field(min_length=1)]
+    limits: tuple[LimitConfig, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _every_follows_window(cls, table: Any) -> Any:
+        return {"every": table["window"]} | table if isinstance(table, dict) and "window" in table else table
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str) -> str:
+        if name == "agents":
+            raise ValueError("a structure cannot be called 'agents': mantra/agents/ carries the daemons' status")
+        return name
+
+    @field_validator("band")
+    @classmethod
+    def _check_band(cls, band: tuple[float, float]) -> tuple[float, float]:
+        if band[0] >= band[1]:
+            raise ValueError(f"expected [low, high] in Hz with low below high, not {list(band)}")
+        return band
+
+    @model_validator(mode="after")
+    def _check_channels(self) -> Self:
+        check_unique((channel for sensor in self.sensors for channel in sensor.channels), "channel")
+        if not 1 <= len(self.motion_channels) <= MAX_CHANNELS:
+            raise ValueError(f"expected 1 to {MAX_CHANNELS} channels of motion, not {len(self.motion_channels)}")
+        samples = self.window * sum((sensor.rate or 0) * len(sensor.channels) for sensor in self.sensors)
+        if samples > MAX_WINDOW_SAMPLES:
+            raise ValueError(f"a window would hold {samples:,.0f} samples, over {MAX_WINDOW_SAMPLES:,}: shorten it")
+        return self
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        check_unique((limit.name for limit in self.limits), "limit")
+        known = self.motion_channels
+        for limit in self.limits:
+            for key, channel in (("channel", limit.channel), ("minus", limit.minus)):
+                if channel is not None and channel not in known:
+                    raise ValueError(
+                        f"the limit {limit.name!r} has {key} = {channel!r}; expected one of this structure's "
+                        f"channels of motion ({', '.join(known)}){near_miss(channel, known)}"
+                    )
+        return self
+
+    @property
+    def channels(self) -> dict[str, SensorConfig]:
+        """Every channel in the order of the file, with the sensor that sends it."""
+        return {channel: sensor for sensor in self.sensors for channel in sensor.channels}
+
+    @property
+    def motion_channels(self) -> tuple[str, ...]:
+        return tuple(channel for channel, sensor in self.channels.items() if sensor.measures_motion)

@@ -1,0 +1,87 @@
+"""Real brokers on free loopback ports, and a subscriber that keeps what it hears."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import threading
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from agent.broker import embedded_broker, free_port
+from agent.config import MqttConfig
+from agent.connection import connect, disconnect
+
+MOSQUITTO = shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/usr/local/sbin"]))
+
+
+def wait_until(condition, what="the condition", timeout=120):
+    """The condition's first true value. The timeout only ends a test that has failed."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return value
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Broker:
+    """Mosquitto where it is installed, else the embedded broker. It can be stopped and started on the same port."""
+
+    def __init__(self, folder):
+        self.folder, self.port = folder, free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.config = MqttConfig(url=self.url)
+        self._running = ExitStack()
+
+    def start(self):
+        if not MOSQUITTO:
+            self._running.enter_context(embedded_broker(self.port))
+            return
+        settings = self.folder / "mosquitto.conf"
+        settings.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 100000\n")
+        process = subprocess.Popen([MOSQUITTO, "-c", settings], stderr=subprocess.DEVNULL)
+        self._running.callback(process.wait)
+        self._running.callback(process.terminate)
+        wait_until(lambda: is_listening(self.port), "Mosquitto to listen")
+
+    def stop(self):
+        self._running.close()
+
+
+class Listener:
+    """Subscribes on entry. `messages` holds paho's messages in the order they came."""
+
+    def __init__(self, config, topic="mantra/#"):
+        self.config, self.topic, self.messages = config, topic, []
+
+    def __enter__(self):
+        self.client, subscribed = connect(self.config), threading.Event()
+        self.client.on_message = lambda _client, _data, message: self.messages.append(message)
+        self.client.on_subscribe = lambda *_: subscribed.set()
+        self.client.on_connect = lambda client, *_: client.subscribe(self.topic, qos=1)
+        self.client.subscribe(self.topic, qos=1)
+        assert subscribed.wait(60)
+        return self
+
+    def __exit__(self, *_):
+        disconnect(self.client)
+
+    def heard(self, ending):
+        """The JSON payloads on topics with this ending; None for an empty one."""
+        return [json.loads(m.payload or "null") for m in list(self.messages) if m.topic.endswith(ending)]
+
+
+@pytest.fixture
+def broker(tmp_path_factory):
+    running = Broker(tmp_path_factory.mktemp("broker"))
+    running.start()
+    yield running
+    running.stop()
