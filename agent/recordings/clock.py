@@ -1,0 +1,172 @@
+"""Which columns of a sheet tell the time, and in what unit."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from agent.errors import InputError
+from agent.recordings.dates import clock_seconds, date_order, date_seconds
+from agent.recordings.sheet import SECONDS_IN, Column, ReadOptions, Sheet, time_unit
+from mantra_core.arrays import Array
+
+DATED_FROM = 1e8  # seconds since 1970; a clock that shows less was counting from its own start
+_DAY = 86400.0
+_SPREADSHEET_DAY_OF_1970 = 25569
+_TIME_WORDS = {"time", "timestamp", "datetime", "epoch", "elapsed", "seconds", "millis", "micros", "unixtime"}
+_TIME_WORDS |= {"zeit", "zeitstempel", "tempo", "temps", "tiempo", "tijd", "czas"}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Seconds are `offset + factor *` the sum of these columns: one, or a date and a time of day."""
+
+    columns: tuple[int, ...]
+    factor: float = 1.0
+    offset: float = 0.0
+    order: str = "day-first"
+
+    def seconds(self, sheet: Sheet, arrays: Sequence[pa.Array]) -> Array:
+        total = np.zeros(len(arrays[0]))
+        for index, array in zip(self.columns, arrays, strict=False):
+            kind = sheet.columns[index].kind
+            if kind == "date":
+                total += date_seconds(array, self.order, sheet.name)
+            else:
+                total += clock_seconds(array, sheet.name) if kind == "clock" else floats(array)
+        return self.offset + self.factor * total
+
+
+def floats(array: pa.Array) -> Array:
+    values = np.asarray(array.to_numpy(zero_copy_only=False), float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def usual_step(times: Array) -> float:
+    """Between rows, or NaN where there are too few. The mean stands in where stamps repeat."""
+    steps = np.abs(np.diff(times[np.isfinite(times)]))
+    if not len(steps):
+        return np.nan
+    return float(steps.mean() if (steps == 0).mean() > 0.2 else np.median(steps))
+
+
+def find_clock(
+    sheet: Sheet, head: dict[int, pa.Array], options: ReadOptions, rates: Sequence[float]
+) -> tuple[Clock | None, set[int]]:
+    """The clock, and every column that tells the time or counts rows. `rates` are those that the user expects."""
+    numbers = {i: floats(array) for i, array in head.items() if sheet.columns[i].kind == "number"}
+    named = [i for i, values in numbers.items() if _named_time(sheet.columns[i], values)]
+    ramps = [i for i, values in numbers.items() if i not in named and _is_ramp(values)]
+    counters = [i for i in ramps if usual_step(numbers[i]) == 1 and np.nanmin(numbers[i]) < DATED_FROM]
+    # Under a name that says nothing, only a leading column passes for time, and only one with no other unit.
+    leading = [i for i in ramps if i not in counters and i == len([j for j in counters if j < i])]
+    leading = [i for i in leading if not sheet.columns[i].unit]
+    written = [i for i in head if i not in numbers]
+    candidates, spent = [*written, *named, *leading], {*written, *named, *leading, *counters}
+    if options.time is not None and options.time.lower() == "none":
+        return None, spent
+    if options.time is not None:
+        candidates = [i for i in head if sheet.columns[i].is_called(options.time) or options.time == str(i + 1)][:1]
+        if not candidates:
+            known = ", ".join(sheet.columns[i].name or str(i + 1) for i in head)
+            raise InputError(f"{sheet.name} has no column {options.time!r} to take the time from; it has {known}")
+    clocks, refusals = [], []
+    for index in candidates:
+        try:
+            if index in numbers:
+                clock = _numeric_clock(sheet, index, numbers[index], options, rates)
+            else:
+                clock = _written_clock(sheet, index, head, options)
+        except InputError as refusal:
+            refusals.append(refusal)
+            continue
+        if clock:
+            clocks.append(clock)
+    for clock in clocks:  # a file may hold both a date to the second and a fine count of seconds
+        if (np.diff(clock.seconds(sheet, [head[i] for i in clock.columns])) == 0).sum() <= 0.2 * len(
+            head[clock.columns[0]]
+        ):
+            if refusals and sheet.columns[clock.columns[0]].kind == "clock":
+                break  # the time of day alone would lose the date in silence
+            return clock, spent | set(candidates)
+    if refusals:
+        raise refusals[0]
+    return next(iter(clocks), None), spent | set(candidates)
+
+
+def _words(column: Column) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).lower())
+
+
+def _named_time(column: Column, values: Array) -> bool:
+    words = _words(column)
+    if not np.isfinite(values).any() or (column.unit and not time_unit(column.unit) and column.unit.lower() != "utc"):
+        return False
+    if column.name.lower() in ("time", "timestamp"):
+        return True
+    steps = np.diff(values[np.isfinite(values)])
+    ordered = (steps >= 0).mean() > 0.9 if len(steps) else True
+    if _TIME_WORDS.intersection(words) or (column.unit and time_unit(column.unit)):
+        return bool(ordered)
+    # A capital T is as often the temperature.
+    return words[:1] in (["t"], ["ts"], ["s"], ["ms"]) and len(steps) > 0 and (steps > 0).mean() > 0.9
+
+
+def _is_ramp(values: Array) -> bool:
+    """Whether it climbs in even steps, as no vibration does."""
+    steps = np.diff(values[np.isfinite(values)])
+    if len(steps) < 8 or (steps >= 0).mean() < 0.98:
+        return False
+    usual = np.median(steps)
+    return bool(usual > 0 and (np.abs(steps - usual) < 0.6 * usual).mean() > 0.8) or bool(np.nanmin(values) > 1e9)
+
+
+def _written_clock(sheet: Sheet, index: int, head: dict[int, pa.Array], options: ReadOptions) -> Clock:
+    if sheet.columns[index].kind == "clock":
+        return Clock((index,))
+    clock = Clock((index,))
+    if not pa.types.is_timestamp(head[index].type):
+        clock = replace(clock, order=options.dates or _order(sheet, index, head[index]))
+    hours = [i for i in head if sheet.columns[i].kind == "clock"]
+    if hours and not np.nansum(clock.seconds(sheet, [head[index]]) % _DAY):
+        return replace(clock, columns=(index, hours[0]))
+    return clock
+
+
+def _order(sheet: Sheet, index: int, head: pa.Array) -> str:
+    try:
+        return date_order([head], sheet.name)
+    except InputError:  # a later date may settle it
+        return date_order((arrays[0] for arrays, _ in sheet.read([index])), sheet.name)
+
+
+def _numeric_clock(
+    sheet: Sheet, index: int, values: Array, options: ReadOptions, rates: Sequence[float]
+) -> Clock | None:
+    """None where the column only counts samples."""
+    column, step = sheet.columns[index], usual_step(values)
+    if not np.isfinite(values).any():
+        return None
+    first, words = float(np.nanmin(values)), _words(column)
+    stated = time_unit(column.unit or "") or (time_unit(words[-1]) if words else None)
+    if stated and options.time_unit and stated != options.time_unit:
+        raise InputError(f"{sheet.name}: the time is headed {column.label!r}, but --time-unit says {options.time_unit}")
+    fine = ("s", "ms", "us", "ns")
+    expected = [unit for unit in fine for rate in rates if abs(step * SECONDS_IN[unit] * rate - 1) < 0.1]
+    since_1970 = [
+        unit for unit in fine if 6e8 < first * SECONDS_IN[unit] < 4.2e9 and not step * SECONDS_IN[unit] > _DAY
+    ]
+    spreadsheet = ["d"] if 30_000 < first < 80_000 and step < 2e-5 else []
+    seconds = [] if step >= 1 else ["s"]
+    unit = stated or options.time_unit or next(iter([*expected, *since_1970, *spreadsheet, *seconds]), None)
+    if step == 1 and rates and first < DATED_FROM and not (stated or options.time_unit or expected):
+        return None
+    if unit is None:
+        raise InputError(
+            f"{sheet.name}: the time in column {column.name or index + 1!r} rises by {step:g} a row and has no unit; "
+            "pass --time-unit (s, ms, us, ...)"
+        )
+    offset = -_SPREADSHEET_DAY_OF_1970 * _DAY if unit == "d" and 30_000 < first < 80_000 else 0.0
+    return Clock((index,), SECONDS_IN[unit], offset)

@@ -1,0 +1,121 @@
+"""Dates and times of day, a column at a time. A time without a zone is taken as UTC."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from agent.errors import InputError
+from mantra_core.arrays import Array
+
+# These patterns keep to what both Python's and Arrow's engines accept.
+CLOCK = (
+    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d))?(?:[.,:](?P<fraction>\d+))? ?(?P<half>[AaPp][Mm])?"
+    r" ?(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
+)
+_DAY = r"(?P<first>\d{1,4}|[A-Za-z]{3,9})(?P<mark>[-/. ]) ?(?P<middle>\d{1,2}|[A-Za-z]{3,9})[-/., ] ?(?P<last>\d{1,4})"
+_DATE = rf"{_DAY}(?:(?:T|_|,? +){CLOCK})?"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+
+def is_date(cell: str) -> bool:
+    match = re.fullmatch(_DATE, cell, re.ASCII)
+    if not match:
+        return False
+    words = [part[:3].lower() for part in match.group("first", "middle") if part.isalpha()]
+    return words[0] in _MONTHS and len(words) == 1 if words else match["mark"] != " " and "," not in cell[:10]
+
+
+def date_order(batches: Iterable[pa.Array], where: str) -> str:
+    """`day-first` or `month-first`, from the first date that can be read only one way."""
+    example = ""
+    for cells in batches:
+        days = pc.unique(pc.replace_substring_regex(cells.drop_null(), r"(T|_|,? +)\d+:.*", ""))
+        for text in days.to_pylist():
+            match = re.fullmatch(_DAY, text)
+            if not match:
+                continue
+            first, middle = match.group("first", "middle")
+            if len(first) > 2 or not middle.isdigit() or match["mark"] == "." or int(first) > 12:
+                return "day-first"  # also stands for the spellings that leave no doubt
+            if int(middle) > 12:
+                return "month-first"
+            if int(first) != int(middle):
+                example = example or text
+    if example:
+        raise InputError(
+            f"{where}: cannot tell the day from the month in {example!r}; pass --dates day-first or --dates month-first"
+        )
+    return "day-first"
+
+
+def date_seconds(cells: pa.Array, order: str, where: str) -> Array:
+    """Seconds since 1970, NaN for an empty cell."""
+    if not pa.types.is_timestamp(cells.type):
+        zoned = len(cells) and re.search(r":.*(Z|[+-][\d:]+)$", cells[0].as_py() or "")
+        try:
+            cells = cells.cast(pa.timestamp("ns", "UTC" if zoned else None))
+        except pa.ArrowInvalid:
+            return _spelled_seconds(cells, order, where)
+    per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[cells.type.unit]
+    whole, rest = np.divmod(cells.cast(pa.int64()).fill_null(0).to_numpy(), per_second)
+    return np.where(cells.is_null().to_numpy(zero_copy_only=False), np.nan, whole + rest / per_second)
+
+
+def clock_seconds(cells: pa.Array, where: str) -> Array:
+    """Seconds since midnight. `12:34.5`, as a spreadsheet shows it, is minutes and seconds."""
+    parts = _extract(cells, CLOCK, where)
+    return np.where(cells.is_null().to_numpy(zero_copy_only=False), np.nan, _time_of_day(parts, cells, where))
+
+
+def _spelled_seconds(cells: pa.Array, order: str, where: str) -> Array:
+    parts = _extract(cells, _DATE, where)
+    days = pc.binary_join_element_wise(*(parts[key] for key in ("first", "middle", "last")), " ").dictionary_encode()
+    midnights = np.array([_midnight(text, order, where) for text in days.dictionary.to_pylist()])
+    return midnights[days.indices.to_numpy()] + _time_of_day(parts, cells, where)
+
+
+def _midnight(text: str, order: str, where: str) -> float:
+    if not text.strip():
+        return np.nan
+    first, middle, last = text.split()
+    if first.isdigit() and len(first) == 4:
+        year, month, day = first, middle, last
+    elif first.isalpha() or (order == "month-first" and middle.isdigit()):
+        month, day, year = first, middle, last
+    else:
+        day, month, year = first, middle, last
+    try:
+        number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
+        full_year = int(year) + (0 if len(year) > 2 else 2000 if int(year) < 70 else 1900)
+        return float(np.datetime64(f"{full_year:04}-{number:02}-{int(day):02}", "s").astype(np.int64))
+    except ValueError:
+        raise InputError(f"{where}: there is no date with year {year}, month {month} and day {day}") from None
+
+
+def _extract(cells: pa.Array, pattern: str, where: str) -> dict[str, pa.Array]:
+    found = pc.extract_regex(cells, f"^{pattern}$")
+    if found.null_count > cells.null_count:
+        bad = cells.filter(found.is_null()).drop_null()[0].as_py()
+        raise InputError(f"{where}: cannot read {bad[:40]!r} as a time; write times like 2026-01-31 14:05:09.250")
+    return {field.name: part.fill_null("") for field, part in zip(found.type, found.flatten(), strict=True)}
+
+
+def _time_of_day(parts: dict[str, pa.Array], cells: pa.Array, where: str) -> Array:
+    def value(key: str, prefix: str = "0") -> Array:
+        return pc.binary_join_element_wise(prefix, parts[key], "").cast(pa.float64()).to_numpy()
+
+    def equals(key: str, text: str) -> Array:
+        return pc.equal(pc.utf8_lower(parts[key]), text).to_numpy(zero_copy_only=False)
+
+    hour, minute, second = value("hour"), value("minute"), value("second")
+    short = equals("second", "") & ~equals("fraction", "")
+    hour, minute, second = np.where(short, 0, hour), np.where(short, hour, minute), np.where(short, minute, second)
+    impossible = (hour > 24) | (minute > 59) | (second > 60)
+    if impossible.any():
+        raise InputError(f"{where}: {cells[int(impossible.argmax())].as_py()!r} is no time of day")
+    hour = np.where(equals("half", ""), hour, hour % 12 + 12 * equals("half", "pm"))
+    zone = np.where(equals("sign", "-"), -1, 1) * (3600 * value("zone_hour") + 60 * value("zone_minute"))
+    return 3600 * hour + 60 * minute + second + value("fraction", "0.") - zone

@@ -1,0 +1,110 @@
+"""What every file format is read into: named columns, and their rows in batches."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import pyarrow as pa
+
+from agent.errors import InputError
+from agent.units import quantity_of
+
+MAX_COLUMNS = 1024
+BATCH_ROWS = 65_536
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
+RAW_UNITS = {"v", "mv", "volt", "volts", "count", "counts", "lsb"}  # may be motion, once scaled
+_TIME_SPELLINGS = {
+    "s": "sec secs second seconds",
+    "ms": "msec millis millisecond milliseconds",
+    "us": "µs μs usec micros microsecond microseconds",
+    "ns": "nsec nanos nanosecond nanoseconds",
+    "min": "minute minutes",
+    "h": "hr hour hours",
+    "d": "day days",
+}
+_OTHER_UNITS = re.compile(
+    r"-|%|%rh|°|(°|º|deg ?)[cf]?|℃|k|m?rad(/s)?|(deg|°)/s|[km]?n|[hkm]?pa|m?bar|ma|hz|db"
+    r"|[uµμ]t|[uµμm]m/m|[µμ]ε|utc|ts|rn"
+)
+
+Warn = Callable[[str], None]  # takes "name: what happened and what to do"
+Kind = Literal["number", "date", "clock", "text"]  # a date may hold a time of day; a clock holds only that
+Batch = tuple[list[pa.Array], float]  # the columns that were asked for, and the share of the sheet read so far
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Answers to what a file can leave open. None: tell from the file, or refuse."""
+
+    encoding: str | None = None
+    decimal: str | None = None  # "point" or "comma"
+    dates: str | None = None  # "day-first" or "month-first"
+    time: str | None = None  # the time column's name, or "none"
+    time_unit: str | None = None  # a key of SECONDS_IN
+    scale: float | None = None  # units of motion per number in the file, for counts and volts
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str | None = None
+    kind: Kind = "number"
+    label: str = ""  # the heading as written; empty where there is none
+
+    def is_called(self, name: str) -> bool:
+        return name.strip().casefold() in (self.name.casefold(), self.label.casefold() or None)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows that share one clock. `read(indices)` opens the file anew, so an idle sheet holds no file open."""
+
+    name: str
+    size: int  # bytes on disk, to weigh progress by
+    columns: tuple[Column, ...]
+    read: Callable[[Sequence[int]], Iterator[Batch]]
+
+
+def time_unit(text: str) -> str | None:
+    """The key of SECONDS_IN that `text` spells."""
+    word = text.strip().lower()
+    return next((unit for unit, others in _TIME_SPELLINGS.items() if word in (unit, *others.split())), None)
+
+
+def is_unit(text: str) -> bool:
+    word = text.strip().lower()
+    return bool(quantity_of(word) or time_unit(word) or word in RAW_UNITS or _OTHER_UNITS.fullmatch(word))
+
+
+def column(label: str, unit: str | None = None, kind: Kind = "number") -> Column:
+    """A column from a heading such as `north`, `north [mm/s]`, `north (g)` or `north / mm`."""
+    name = label = label.strip()
+    match = re.fullmatch(r"(.*?)(?:\[([^\[\]]*)\]|\(([^()]*)\)|(?: in | / |, )(\S+)|/(.+))", label[:200])
+    if match:
+        written = next(group for group in match.groups()[1:] if group is not None).strip()
+        # Round brackets also hold places, as in "acc (roof)", and square ones numbers, as in "acc[0]".
+        if is_unit(written) or (match[2] and not written.isdigit()):
+            name, unit = match[1].strip(" _"), written
+    unit = (unit or "").strip("[]() ")
+    return Column(name, None if unit in ("", "-") else unit, kind, label)
+
+
+def distinct(columns: Iterable[Column], where: str) -> tuple[Column, ...]:
+    """The columns of one sheet, with a repeated name made unique."""
+    listed = list(columns)
+    check_width(len(listed), where)
+    seen: set[str] = set()
+    for position, entry in enumerate(listed):
+        name, count = entry.name, 1
+        while name and name in seen:
+            count += 1
+            name = f"{entry.name}_{count}"
+        seen.add(name)
+        listed[position] = replace(entry, name=name)
+    return tuple(listed)
+
+
+def check_width(count: int, where: str) -> None:
+    if count > MAX_COLUMNS:
+        raise InputError(f"{where}: {count} columns are more than the limit of {MAX_COLUMNS}; one row is one sample")

@@ -1,0 +1,136 @@
+"""Recordings of any length as configured channels, in time order and in bounded memory."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from agent.config import StructureConfig
+from agent.errors import InputError
+from agent.recordings.matching import Lane, Target, match_channels
+from agent.recordings.parts import check_clocks, follow
+from agent.recordings.sheet import ReadOptions, Warn
+from agent.recordings.table import Block, open_tables
+from mantra_core.arrays import Array
+
+_SHUFFLE = 1.0  # seconds by which a row may be out of place
+_SUMMER_TIME = 3600.0
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Samples of one channel: rising times in seconds, and values in SI units or degC. A gap has no entries."""
+
+    structure: str
+    channel: str
+    times: Array
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Every sample before `end` that no earlier batch held."""
+
+    end: float
+    series: tuple[Series, ...]
+    progress: float  # 0 to 1
+    dated: bool  # whether times count from 1970, and not from the recording's own zero
+
+
+def stream(
+    paths: Iterable[Path],
+    structures: Sequence[StructureConfig],
+    warn: Warn,
+    options: ReadOptions | None = None,
+    span: float = 60.0,
+) -> Iterator[Batch]:
+    """A batch for each `span` seconds that hold samples. Raises InputError; at once if the files do not fit.
+
+    Columns match channels by name, and in a file with no heading by order.
+    """
+    options = options or ReadOptions()
+    rates = [sensor.rate for structure in structures for sensor in structure.sensors if sensor.rate]
+    lanes = match_channels(open_tables(paths, options, rates, warn), structures, options.scale, warn)
+    tables = [part.table for lane in lanes for part in lane.parts]
+    check_clocks(tables)
+    return _merge([_Cursor(lane, warn) for lane in lanes], span, tables[0].dated)
+
+
+class _Cursor:
+    """Holds one block of a lane, and hands it out by time."""
+
+    def __init__(self, lane: Lane, warn: Warn) -> None:
+        self.targets = lane.targets
+        self.size = sum(part.table.sheet.size for part in lane.parts) or 1
+        self.done = 0.0
+        self._blocks = _rising(lane, warn)
+        self._block: Block | None = None
+        self._position = 0
+        self._done_before = 0.0
+
+    def next_time(self) -> float:
+        if self._block is None or self._position == len(self._block.times):
+            self._done_before = self.done
+            self._block, self._position = next(self._blocks, None), 0
+        if self._block is None:
+            self.done = 1.0
+            return math.inf
+        return float(self._block.times[self._position])
+
+    def take(self, end: float) -> Iterator[tuple[Array, Array]]:
+        while self.next_time() < end and (block := self._block):
+            start, self._position = self._position, int(np.searchsorted(block.times, end))
+            self.done = self._done_before + (block.done - self._done_before) * self._position / len(block.times)
+            yield block.times[start : self._position], block.values[:, start : self._position]
+
+
+def _merge(cursors: list[_Cursor], span: float, dated: bool) -> Iterator[Batch]:
+    total = sum(cursor.size for cursor in cursors)
+    while (first := min(cursor.next_time() for cursor in cursors)) < math.inf:
+        end = max((math.floor(first / span) + 1) * span, math.nextafter(first, math.inf))
+        pieces: dict[Target, list[tuple[Array, Array]]] = defaultdict(list)
+        for cursor in cursors:
+            for times, values in cursor.take(end):
+                for target, row in zip(cursor.targets, values, strict=True):
+                    present = np.isfinite(row)
+                    if present.any():
+                        pieces[target].append((times[present], row[present]))
+        if pieces:
+            series = tuple(_series(target, found) for target, found in pieces.items())
+            yield Batch(end, series, sum(cursor.size * cursor.done for cursor in cursors) / total, dated)
+
+
+def _series(target: Target, pieces: list[tuple[Array, Array]]) -> Series:
+    times, values = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
+    if len(pieces) > 1 and (np.diff(times) <= 0).any():  # files with different sets of columns
+        times, first = np.unique(times, return_index=True)
+        values = values[first]
+    return Series(*target, times, values)
+
+
+def _rising(lane: Lane, warn: Warn) -> Iterator[Block]:
+    """Blocks whose times only rise. Where files overlap, or local time repeats an hour, the first reading stands."""
+    latest, current, last_in_file = -math.inf, None, -math.inf
+    for table, block in follow(lane.parts, lane.rate, warn):
+        if table is not current:
+            current, last_in_file = table, -math.inf
+        times, values = block.times, block.values
+        behind = np.maximum.accumulate(np.maximum(times, last_in_file)) - times
+        if behind.max() > _SHUFFLE + _SUMMER_TIME * table.dated:
+            raise InputError(
+                f"{table.name}: the time goes back by {behind.max():g} s; sort its rows, or split it there"
+            )
+        last_in_file = max(last_in_file, times.max())
+        if 0 < behind.max() <= _SHUFFLE:
+            order = np.argsort(times, kind="stable")
+            times, values = times[order], values[:, order]
+        reached = np.maximum.accumulate(np.concatenate([[latest], times]))
+        fresh, latest = times > reached[:-1], reached[-1]
+        if not fresh.all():
+            warn(f"overlap: {table.name} has rows for times that were already read; they are left out")
+            times, values = times[fresh], values[:, fresh]
+        if len(times):
+            yield Block(times, values, block.done)
