@@ -40,7 +40,7 @@ def _slots(elapsed: Array) -> tuple[Array, float]:
     # Where a straight line passes within a step of every stamp, nothing is missing, however uneven they look.
     even = np.arange(len(elapsed), dtype=float)
     overall = elapsed[-1] / even[-1]
-    if steps.max() < 1.9 * step and np.abs(elapsed - even * overall).max() < overall:
+    if steps.max() < 1.9 * overall and np.abs(elapsed - even * overall).max() < overall:
         return even, overall
     # Counting from sample to sample keeps a small error in the step from adding up to false gaps.
     return np.concatenate([[0.0], np.cumsum(np.rint(steps / step))]), step

@@ -1,0 +1,1 @@
+"""From MQTT messages to blocks of samples in the journal."""

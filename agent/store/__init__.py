@@ -1,0 +1,1 @@
+"""What is kept under `data_dir`. See docs/storage.md."""

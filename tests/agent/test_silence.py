@@ -1,0 +1,27 @@
+from agent.silence import Silence
+from tests.agent.streams import EPOCH, ramp
+
+
+def heard(blocks, speed, channels=("a",)):
+    silence = Silence(channels, 0.0)
+    for block in blocks:
+        silence.hear(block, now := (block.end - EPOCH) / speed)
+    return silence, now
+
+
+def test_a_fast_replay_has_ended_sooner_than_a_live_stream():
+    replay, end = heard(ramp(0, 600), speed=500)
+    assert not replay.total(end + 4) and replay.total(end + 6)
+    live, end = heard(ramp(0, 600), speed=1)
+    assert not live.total(end + 55) and live.total(end + 65)
+
+
+def test_a_sensor_that_sends_long_messages_is_not_silent_between_them():
+    silence, end = heard(ramp(0, 1200, size=3000), speed=1)
+    assert not silence.total(end + 320) and not silence.absent(end + 320)
+
+
+def test_a_sensor_that_never_spoke_is_waited_for_only_at_first():
+    silence, end = heard(ramp(0, 50), speed=1, channels=("a", "b"))
+    assert silence.absent(end) == set()
+    assert silence.absent(end + 20) == {"b"}

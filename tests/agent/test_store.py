@@ -1,0 +1,81 @@
+import sqlite3
+import threading
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from agent.blocks import Block
+from agent.errors import InputError
+from agent.ingest.intake import Intake
+from agent.ingest.subscriber import Subscriber
+from agent.link import Delivery
+from agent.store import journal as journal_module
+from agent.store.database import Database
+from agent.store.folder import claim
+from agent.store.journal import Journal
+from tests.agent.streams import blocks_of, structure
+from tests.brokers import wait_until
+
+
+def test_the_journal_gives_back_what_it_took(tmp_path):
+    block = Block(("a", "b'); --"), np.array([1.0, 1.5]), np.array([[1e-9, np.nan], [3.0, 4.0]]), 0.5)
+    with closing(Journal(tmp_path)) as journal:
+        journal.append([("nave", block), ("it's", block)])
+    with closing(Journal(tmp_path)) as journal:
+        [(position, found)] = journal.read("it's", 0)
+        assert journal.read("it's", position) == [] and journal.last_position("it's") == position == 2
+    assert (found.channels, found.times.tolist(), found.step) == (block.channels, [1, 1.5], 0.5)
+    np.testing.assert_array_equal(found.values, block.values)
+
+
+def test_a_backlog_is_read_a_little_at_a_time(tmp_path):
+    with closing(Journal(tmp_path)) as journal:
+        journal.append([("tower", block) for block in blocks_of(np.zeros(500_000), size=10_000)])
+        assert 0 < sum(block.values.nbytes for _, block in journal.read("tower", 0)) < 2 * journal_module.READ_BYTES
+
+
+def test_migrations_run_once_and_a_newer_file_is_refused(tmp_path):
+    path, steps = (
+        tmp_path / "some.db",
+        ["CREATE TABLE a (x); INSERT INTO a VALUES (1)", "ALTER TABLE a ADD y DEFAULT 2"],
+    )
+    Database(path, steps[:1]).close()
+    with closing(Database(path, steps)) as database:
+        assert database.query("SELECT * FROM a") == [(1, 2)]
+    with pytest.raises(InputError, match="has format 2, and this version of mantra reads up to 1"):
+        Database(path, steps[:1])
+
+
+def test_a_damaged_file_is_named_and_left_alone(tmp_path):
+    (tmp_path / "journal.db").write_bytes(b"junk" * 1000)
+    with pytest.raises(InputError, match=r"journal\.db.*move it away"):
+        Journal(tmp_path)
+    assert (tmp_path / "journal.db").read_bytes() == b"junk" * 1000
+
+
+def test_one_daemon_at_a_time_with_a_lasting_id(tmp_path):
+    with claim(tmp_path / "new") as first, pytest.raises(InputError, match="another"), claim(tmp_path / "new"):
+        pass
+    with claim(tmp_path / "new") as second, claim(tmp_path / "other") as other:
+        assert first == second != other
+
+
+def test_nothing_is_acknowledged_before_it_is_on_the_disk(tmp_path, caplog):
+    journal, stop, stored_at_ack = Journal(tmp_path), threading.Event(), []
+    subscriber = Subscriber(Intake([structure("a")]), journal)
+    for payload in (b'{"t": 1, "a": 1}', b"junk", b'{"t": 2, "a": 2}'):
+        subscriber.deliver(Delivery("a", payload, lambda: stored_at_ack.append(len(journal.read("tower", 0)))))
+    thread = threading.Thread(target=subscriber.run, args=(stop,))
+    with closing(journal), closing(sqlite3.connect(tmp_path / "journal.db")) as intruder:
+        intruder.execute("ALTER TABLE blocks RENAME TO hidden")  # writes fail until it is back
+        thread.start()
+        try:
+            wait_until(lambda: "cannot write the journal" in caplog.text)
+            assert stored_at_ack == []
+            intruder.execute("ALTER TABLE hidden RENAME TO blocks")
+            wait_until(lambda: len(stored_at_ack) == 3)
+        finally:
+            stop.set()
+            thread.join()
+    assert stored_at_ack == [2, 2, 2]
