@@ -87,7 +87,7 @@ def _delimiter(sampled: list[str], lines: list[str], options: ReadOptions, where
     best = max([*present, SPACES], key=digits)
     if best == SPACES and not any(len(line.split()) > 1 for line in few):
         best = next((mark for mark in ";," if mark in "".join(lines[:1]) and "," not in "".join(few)), ";")
-    if best != "," or not all(re.fullmatch(r"\s*[+-]?\d+,\d+([eE][+-]?\d+)?\s*", line) for line in few):
+    if best != "," or not few or not all(re.fullmatch(r"\s*[+-]?\d+,\d+([eE][+-]?\d+)?\s*", line) for line in few):
         return best
     # 12,5 is two whole numbers, or one with a decimal comma.
     if options.decimal:

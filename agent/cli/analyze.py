@@ -1,0 +1,189 @@
+"""`mantra analyze`"""
+
+import json
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from agent.cli import options
+from agent.errors import InputError
+
+if TYPE_CHECKING:
+    from agent.recordings import Recording
+    from mantra_core.discovery import DiscoverySettings
+
+Coordinates = StrEnum("Coordinates", ["modal", "sensors"])
+Join = StrEnum("Join", ["channels", "parts"])
+
+
+def analyze(
+    files: options.Files,
+    quantity: Annotated[
+        str | None, typer.Option(metavar="NAME", help="displacement, velocity or acceleration; or one per channel.")
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as mm, mm/s or g; or one per channel.  [default: SI]")
+    ] = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(callback=options.positive, metavar="HZ", help="Samples per second, where the file has no time."),
+    ] = None,
+    channels: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Names, or numbers from 1.  [default: all that hold motion]")
+    ] = None,
+    rows: Annotated[str | None, typer.Option(metavar="FIRST:LAST", help="Only these rows of samples, from 1.")] = None,
+    join: Annotated[Join | None, typer.Option(help="What several files are, where they leave doubt.")] = None,
+    coordinates: Annotated[
+        Coordinates, typer.Option(help="An equation for each mode, or for each sensor.")
+    ] = Coordinates.modal,
+    band: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Use only these frequencies, in Hz.")
+    ] = None,
+    order: Annotated[int | None, typer.Option(metavar="N", help="Highest power among the candidate terms.")] = None,
+    functions: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Other candidates: constant, sgn, abs, signed_square, sin, cos; or none."),
+    ] = None,
+    differences: Annotated[bool, typer.Option(help="Storey terms such as (x2-x1)^3 as candidates.")] = True,
+    products: Annotated[bool, typer.Option("--products", help="Mixed terms such as x1^2*v2 as candidates.")] = False,
+    channel: options.ChannelOption = None,
+    minus: options.MinusOption = None,
+    threshold: options.ThresholdOption = None,
+    horizon: options.HorizonOption = "30",
+    sides: options.SidesOption = options.Sides.both,
+    start: options.StartOption = options.Start.stationary,
+    seed: options.SeedOption = 0,
+    as_json: options.JsonOption = False,
+    plot: options.PlotOption = None,
+    encoding: options.EncodingOption = None,
+    decimal: options.DecimalOption = None,
+    dates: options.DatesOption = None,
+    time: options.TimeOption = None,
+    time_unit: options.TimeUnitOption = None,
+    scale: options.ScaleOption = None,
+) -> None:
+    """Find the equations of one recording, and with --threshold its P_f(t).
+
+    Several files are the recording's channels or its parts.
+    """
+    from agent.cli.printing import new_console, print_assessment, printable
+    from agent.cli.progress import Warnings, working
+    from agent.recordings import Choice, read_recording
+
+    options.check_plot(plot)
+    seconds = options.horizon_seconds(horizon)
+    choice = Choice(_listed(channels), _listed(quantity), _listed(unit), rate, _row_range(rows), join and str(join))
+    warn = Warnings(quiet=not as_json)
+    with working("Reading"):
+        recording = read_recording(
+            files, warn, choice, options.read_options(encoding, decimal, dates, time, time_unit, scale)
+        )
+    console = new_console(stderr=as_json)
+    for line in _describe(recording):
+        console.print(printable(line), soft_wrap=True)
+
+    limits = []
+    if threshold is not None:
+        _check_calibrated(recording)
+        names = [_limit_channel(name, recording) for name in ([channel] if minus is None else [channel, minus])]
+        limits.append(options.limit(names, threshold, seconds, sides, start))
+    elif channel or minus:
+        warn("no_limit: --channel and --minus place a limit, which needs --threshold; --channels chooses columns")
+    candidates = None if functions is None else () if functions == "none" else _listed(functions)
+    dictionary = {"order": order, "functions": candidates, "differences": differences, "products": products}
+    discovery = _discovery_settings(str(coordinates), band, dictionary, recording)
+
+    with working("Finding the equations" + " and P_f(t)" * bool(limits)):
+        from mantra_core.assessment import Settings, assess
+        from mantra_core.reliability import ReliabilitySettings
+
+        settings = Settings(discovery, ReliabilitySettings(limits=tuple(limits), seed=seed))
+        assessment = assess(recording.window, None, settings)
+    assessment = replace(assessment, warnings=(*warn.given, *assessment.warnings))
+    document = assessment.to_json(files[0].name.split(".")[0] or files[0].name)
+    if as_json:
+        print(json.dumps(document, allow_nan=False))
+        if assessment.status != "ok":
+            print(printable(f"Cannot tell ({assessment.status}): {assessment.reason}"), file=sys.stderr)
+    else:
+        print_assessment(console, document)
+    if plot:
+        from agent.cli.plotting import plot_assessment
+
+        plot_assessment(plot, assessment, recording, files[0].name)
+
+
+def _listed(text: str | None) -> tuple[str, ...]:
+    return () if text is None else tuple(entry.strip() for entry in text.split(","))
+
+
+def _row_range(text: str | None) -> tuple[int, int | None] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d{0,15})[:-](\d{0,15})", text.strip(), re.ASCII)
+    first, last = (int(match[1] or 1), int(match[2]) if match[2] else None) if match else (0, None)
+    if first < 1 or (last is not None and last <= first):
+        raise InputError(
+            f"--rows takes a first and a later row, counted from 1, as in 1001:61000 or 1001:; not {text!r}"
+        )
+    return first, last
+
+
+def _describe(recording: "Recording") -> list[str]:
+    """How the files were read, because a wrong unit or rate gives a wrong answer that looks right."""
+    from mantra_core.assessment import iso_time
+
+    alike: dict[str, list[str]] = {}
+    for channel in recording.window.channels:
+        measure = recording.measures[channel.name]
+        unit = measure.unit + ("" if measure.stated else " (no unit was given)")
+        text = f"{channel.quantity} in {unit}, {channel.end - channel.start:.6g} s at {channel.rate:.6g} Hz"
+        alike.setdefault(text, []).append(channel.name)
+    since = f", from {iso_time(recording.window.start)}" if recording.dated else ""
+    return [f"{', '.join(names)}: {text}{since}" for text, names in alike.items()]
+
+
+def _check_calibrated(recording: "Recording") -> None:
+    for name, measure in recording.measures.items():
+        if not measure.calibrated:
+            raise InputError(f"{name} is in {measure.unit}, so it cannot be held against a threshold; pass --scale")
+
+
+def _limit_channel(wanted: str | None, recording: "Recording") -> str:
+    from agent.recordings.choosing import find_channel
+
+    names = list(recording.measures)
+    if wanted is None:
+        if len(names) > 1:
+            raise InputError(f"pass --channel to say where the threshold applies: one of {', '.join(names)}")
+        return names[0]
+    coordinates = {f"x{number}": name for number, name in enumerate(names, 1)}
+    if wanted in coordinates and not any(column.is_called(wanted) for column in recording.columns):
+        return coordinates[wanted]
+    name = recording.columns[find_channel(wanted, recording.columns)].name
+    if name not in names:
+        raise InputError(f"the limit is on {name}, which is not among the channels analysed: {', '.join(names)}")
+    return name
+
+
+def _discovery_settings(
+    coordinates: Any, band: Sequence[float] | None, dictionary: dict[str, Any], recording: "Recording"
+) -> "DiscoverySettings":
+    from mantra_core.discovery import DiscoverySettings
+    from mantra_core.discovery.dictionary import Dictionary
+
+    channels = recording.window.channels
+    highest = max(channel.rate for channel in channels) / 2
+    if band and band[0] >= highest:
+        raise InputError(f"--band starts at {band[0]:g} Hz, but the recording holds nothing above {highest:g} Hz")
+    try:
+        terms = Dictionary(**{key: value for key, value in dictionary.items() if value is not None})
+        terms.terms(0, len(channels) if coordinates == "sensors" else 1)  # refuses too many candidates
+        return DiscoverySettings(coordinates=coordinates, band=(band[0], band[1]) if band else None, dictionary=terms)
+    except ValueError as error:
+        raise InputError(str(error)) from None

@@ -1,0 +1,163 @@
+"""An assessment for a person to read. It works from the JSON form, so it prints what a subscriber receives too."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+Document = Mapping[str, Any]
+_SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+
+
+def new_console(stderr: bool = False) -> Console:
+    """One that takes every string as plain text, so that a name such as `[red]` stays a name."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a heading in a file could steer the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def term_text(term: str, unicode: bool = True) -> str:
+    """`x1^2*x2` as x₁² x₂."""
+    if not unicode:
+        return term
+    term = re.sub(r"\^(\d+)", lambda match: match[1].translate(_SUPERSCRIPTS), term)
+    term = re.sub(r"(?<=[xvB])[0-9]+", lambda match: match[0].translate(_SUBSCRIPTS), term)
+    return term.replace("*", " ").replace("-", "−")
+
+
+def number_text(value: float, digits: int = 3, unicode: bool = True) -> str:
+    """`digits` significant figures, with a power of ten where the number is large or small."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    if -3 <= int(exponent) <= 4:
+        text = f"{float(f'{mantissa}e{exponent}'):.{max(digits - 1 - int(exponent), 0)}f}"
+    else:
+        text = (
+            f"{mantissa}×10{str(int(exponent)).translate(_SUPERSCRIPTS)}" if unicode else f"{mantissa}e{int(exponent)}"
+        )
+    return text.replace("-", "−") if unicode else text
+
+
+def equation_text(equation: Document, unicode: bool = True) -> str:
+    """Such as `dv₁ = (−1001 x₁ − 1.98 v₁ − 99600 x₁³) dt + 0.999 dB₁`."""
+    index = equation["coordinate"][1:]
+    diffusion = equation["diffusion"]
+    if [entry["term"] for entry in diffusion] == ["1"] and diffusion[0]["mean"] > 0:
+        load = number_text(math.sqrt(diffusion[0]["mean"]), 3, unicode)
+    else:
+        load = f"{'√' if unicode else 'sqrt'}({_sum(diffusion, unicode)})"
+    velocity, noise = term_text(f"dv{index}", unicode), term_text(f"dB{index}", unicode)
+    return f"{velocity} = ({_sum(equation['drift'], unicode)}) dt + {load} {noise}"
+
+
+def print_assessment(console: Console, assessment: Document) -> None:
+    if assessment["status"] != "ok":
+        reason = assessment.get("reason") or "no reason was given"
+        console.print(printable(f"Cannot tell ({assessment['status']}): {reason}"), style="bold red", soft_wrap=True)
+        console.print("There is no model and no P_f. This does not mean that the structure is safe.", soft_wrap=True)
+    else:
+        print_modes(console, assessment["modes"])
+        print_equations(console, assessment["equations"])
+        print_terms(console, assessment["equations"])
+        print_reliability(console, assessment["reliability"])
+    print_warnings(console, assessment["warnings"])
+
+
+def print_modes(console: Console, modes: Sequence[Document]) -> None:
+    if not modes:
+        return
+    unicode = _has_unicode(console)
+    table = _table("Mode", "Frequency (Hz)", "Damping (%)")
+    for number, mode in enumerate(modes, 1):
+        frequency = _with_error(mode["frequency_hz"], mode["frequency_sd"], unicode)
+        table.add_row(
+            str(number), frequency, _with_error(100 * mode["damping_ratio"], 100 * mode["damping_sd"], unicode)
+        )
+    _heading(console, "Modes, with one standard deviation")
+    console.print(table)
+
+
+def print_equations(console: Console, equations: Sequence[Document]) -> None:
+    _heading(console, "Equations, per unit mass in SI units, with dx = v dt")
+    for equation in equations:
+        console.print(f"  {equation_text(equation, _has_unicode(console))}", soft_wrap=True)
+
+
+def print_terms(console: Console, equations: Sequence[Document]) -> None:
+    unicode = _has_unicode(console)
+    table = _table("Equation", "Part", "Term", "Coefficient", "Inclusion")
+    for equation in equations:
+        name = term_text(f"dv{equation['coordinate'][1:]}", unicode)
+        for part in ("drift", "diffusion"):
+            for entry in equation[part]:
+                coefficient = _with_error(entry["mean"], entry.get("sd", 0.0), unicode)
+                table.add_row(name, part, term_text(entry["term"], unicode), coefficient, f"{entry.get('pip', 1):.2f}")
+                name = ""
+    _heading(console, "Terms (the diffusion is the square of the factor of dB)")
+    console.print(table)
+
+
+def print_reliability(console: Console, results: Sequence[Document]) -> None:
+    unicode = _has_unicode(console)
+    for result in results:
+        _heading(console, f"Probability of failure: {result['limit']}, under the {result['load']} load")
+        table = _table("By time (s)", "P_f", "90 % band")
+        count = len(result["t"])
+        for i in sorted({max(round(share * count) - 1, 0) for share in (0.1, 0.25, 0.5, 1)} if count else ()):
+            low, pf, high = (number_text(result[key][i], 3, unicode) for key in ("pf_low", "pf", "pf_high"))
+            table.add_row(f"{result['t'][i]:.6g}", pf, f"{low} to {high}")
+        console.print(table)
+        console.print(f"  Reliability index {result['beta']:.2f}, by {result['method']}", soft_wrap=True)
+
+
+def print_warnings(console: Console, warnings: Sequence[str]) -> None:
+    if warnings:
+        _heading(console, "Warnings")
+    for warning in warnings:
+        console.print(f"  {printable(warning)}", style="yellow", soft_wrap=True)
+
+
+def _has_unicode(console: Console) -> bool:
+    return console.encoding.startswith("utf")
+
+
+def _heading(console: Console, text: str) -> None:
+    console.print(f"\n{printable(text)}", style="bold", soft_wrap=True)
+
+
+def _table(*headings: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 2))
+    for heading in headings:
+        table.add_column(heading, overflow="fold")  # never cut a number short
+    return table
+
+
+def _digits(mean: float, sd: float) -> int:
+    """As many as the standard deviation supports."""
+    if not (mean and 0 < sd < math.inf):
+        return 4
+    return min(max(math.floor(math.log10(abs(mean))) - math.floor(math.log10(sd)) + 2, 2), 6)
+
+
+def _with_error(mean: float, sd: float, unicode: bool) -> str:
+    text = number_text(mean, _digits(mean, sd), unicode)
+    return f"{text} {'±' if unicode else '+-'} {number_text(sd, 2, unicode)}" if sd else text
+
+
+def _sum(entries: Sequence[Document], unicode: bool) -> str:
+    text = ""
+    for entry in entries:
+        minus = "−" if unicode else "-"
+        sign = f" {minus if entry['mean'] < 0 else '+'} " if text else minus * (entry["mean"] < 0)
+        size = number_text(abs(entry["mean"]), min(_digits(entry["mean"], entry.get("sd", 0.0)), 4), unicode)
+        text += sign + size + ("" if entry["term"] == "1" else f" {term_text(entry['term'], unicode)}")
+    return text or "0"

@@ -1,0 +1,82 @@
+"""`mantra reliability`"""
+
+import json
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from agent.cli import options
+from agent.errors import InputError
+
+if TYPE_CHECKING:
+    from mantra_core.model import Model
+
+
+def reliability(
+    model_file: Annotated[
+        Path, typer.Argument(metavar="MODEL.json", help="A saved assessment, or a typed file with only `equations`.")
+    ],
+    threshold: options.ThresholdOption,
+    channel: options.ChannelOption = None,
+    minus: options.MinusOption = None,
+    horizon: options.HorizonOption = "30",
+    sides: options.SidesOption = options.Sides.both,
+    start: options.StartOption = options.Start.stationary,
+    seed: options.SeedOption = 0,
+    as_json: options.JsonOption = False,
+    plot: options.PlotOption = None,
+) -> None:
+    """Compute P_f(t) for a saved or typed model."""
+    from agent.cli.printing import new_console, print_equations, print_reliability, print_warnings
+    from agent.cli.progress import working
+    from agent.recordings.models import read_model
+    from mantra_core.model_json import SCHEMA, model_to_json
+
+    assert threshold is not None  # typer requires it
+    options.check_plot(plot)
+    seconds = options.horizon_seconds(horizon)
+    model, saved_warnings = read_model(model_file)
+    if any(warning.startswith("uncalibrated:") for warning in saved_warnings):
+        raise InputError(f"{model_file} was found from counts or volts, not metres; analyze again with --scale")
+    names = [_limit_channel(name, model) for name in ([channel] if minus is None else [channel, minus])]
+    limit = options.limit(names, threshold, seconds, sides, start)
+    with working("Computing P_f(t)"):
+        from mantra_core.reliability import ReliabilitySettings, assess_limits
+
+        results, new_warnings = assess_limits(model, ReliabilitySettings(limits=(limit,), seed=seed))
+    if not results:
+        raise InputError(f"{model_file} gives no P_f: {'; '.join(new_warnings)}")
+    curves = [result.to_json() for result in results]
+    warnings = list(dict.fromkeys([*saved_warnings, *new_warnings]))
+    if as_json:
+        document = {"type": "reliability", "schema": SCHEMA, "warnings": warnings, "reliability": curves}
+        print(json.dumps(document, allow_nan=False))
+    else:
+        console = new_console()
+        print_equations(console, model_to_json(model)["equations"])
+        print_reliability(console, curves)
+        print_warnings(console, warnings)
+    if plot:
+        from agent.cli.plotting import plot_reliability
+
+        plot_reliability(plot, curves, model_file.name)
+
+
+def _limit_channel(wanted: str | None, model: "Model") -> str:
+    """A channel of the model, by name or by the number it had in its file, or a coordinate."""
+    coordinates = [f"x{number}" for number in range(1, model.size + 1)]
+    names = list(model.channels) if model.shapes is not None else coordinates
+    if wanted is None and len(names) == 1:
+        return names[0]
+    if wanted is None:
+        raise InputError(f"pass --channel to say where the threshold applies: one of {', '.join(names)}")
+    for spelling in (wanted, f"ch{wanted}"):
+        if spelling in names or spelling in coordinates:
+            return spelling
+    alike = [name for name in names if name.casefold() == wanted.casefold()]
+    numbered = {str(number): name for number, name in enumerate(names, 1) if not re.fullmatch(r"ch\d+", name)}
+    if len(alike) == 1 or wanted in numbered:
+        return alike[0] if alike else numbered[wanted]
+    raise InputError(f"the model has no channel {wanted!r}; it has {', '.join(names)}")

@@ -1,0 +1,67 @@
+"""A model file: a saved assessment, or typed equations."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from agent.errors import InputError
+from agent.recordings.encoding import detect_encoding
+from agent.recordings.source import Source, check_file
+from mantra_core.model import Model
+from mantra_core.model_json import model_from_json
+
+MAX_BYTES = 32 << 20
+
+
+def read_model(path: Path) -> tuple[Model, list[str]]:
+    """The model, and the warnings that were saved with it. Raises InputError."""
+    check_file(path)
+    with Source(path, path.stat().st_size).open() as (stream, _):
+        content = stream.read(MAX_BYTES + 1)
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MiB, the limit for a model")
+    text = content.decode(detect_encoding(content), "replace").replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        document = json.loads(text, object_pairs_hook=_without_repeats)
+        if isinstance(document, dict) and document.get("status", "ok") != "ok":
+            raise ValueError(f"it holds no model: its status is {document['status']!r} ({document.get('reason')})")
+        model = model_from_json(document)
+    except json.JSONDecodeError as error:
+        place = f"{path}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: this is not JSON ({error.msg}){_hint(error)}") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a model") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    warnings = document.get("warnings")
+    return model, list(map(str, warnings)) if isinstance(warnings, list) else []
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {key!r} is given twice in one object")
+        found[key] = value
+    return found
+
+
+def _hint(error: json.JSONDecodeError) -> str:
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if not error.doc.strip():
+        return "; the file is empty"
+    if error.msg == "Extra data" and rest.startswith("{"):
+        return "; the file holds several objects, so keep only the assessment that you want"
+    if rest.startswith(tuple("“”„‘’'")):
+        return '; use straight double quotes (")'
+    if rest.startswith(("//", "/*", "#")):
+        return "; JSON has no comments"
+    if rest.startswith("```"):
+        return "; remove the lines of backticks"
+    if rest.startswith(("−", "–")):
+        return "; write the minus sign as a hyphen (-)"
+    if before.endswith(",") and rest.startswith(("]", "}")):
+        return "; remove the comma before the bracket"
+    if before[-2:-1].isdigit() and before.endswith(",") and rest[:1].isdigit():
+        return "; write decimals with a point"
+    return f"; it goes wrong at {rest[:20]!r}" if rest else "; the file ends too early"
