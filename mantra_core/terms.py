@@ -45,6 +45,16 @@ class Factor:
             value = value * base
         return value
 
+    def slope(self, x: Array, v: Array, width: float) -> Array:
+        """Its derivative by its argument. The jump of sgn is spread over `width` either side of zero."""
+        u = self.argument(x, v)
+        outer = self.power * replace(self, power=self.power - 1)(x, v) if self.power > 1 else np.ones_like(u)
+        if self.function == "sgn":
+            return (self.power % 2) * (np.abs(u) < width) / width
+        if self.function == "cos":
+            return -outer * np.sin(u)
+        return outer * {"abs": np.sign, "sin": np.cos}[self.function](u) if self.function else outer
+
     def __str__(self) -> str:
         text = f"{self.variable}{self.index + 1}"
         if self.minus >= 0:
@@ -89,6 +99,11 @@ class Term:
     def is_linear(self) -> bool:
         """Whether it is one displacement or velocity, or a difference of two."""
         return len(self.factors) == 1 and self.factors[0].function == "" and self.factors[0].power == 1
+
+    @property
+    def is_odd(self) -> bool:
+        """Whether it changes sign with the whole state."""
+        return sum(factor.power for factor in self.factors if factor.function not in ("abs", "cos")) % 2 == 1
 
     @property
     def coordinates(self) -> frozenset[int]:

@@ -1,0 +1,165 @@
+"""The steps from a window of ambient vibration to a discovery."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mantra_core.discovery import assemble, coupled, verdict
+from mantra_core.discovery.band_choice import widest_band
+from mantra_core.discovery.block import Block, discover_block, remembered_start
+from mantra_core.discovery.carry import Span
+from mantra_core.discovery.choice import poles
+from mantra_core.discovery.dictionary import Dictionary
+from mantra_core.discovery.modal import LOWEST, discover_modes
+from mantra_core.discovery.peaks import Peak, find_peaks
+from mantra_core.discovery.posterior import Posterior
+from mantra_core.discovery.result import CannotTell, Discovery
+from mantra_core.discovery.screening import screen
+from mantra_core.discovery.settings import DiscoverySettings
+from mantra_core.discovery.transform import FLAT_BAND, Transform, transform_record
+from mantra_core.window import Window
+
+ENOUGH_BINS = 1000  # with fewer, a missing peak may just be unresolved
+MAJOR = 0.1  # the share of a channel's displacement variance from which P_f cannot do without a mode
+MODAL_ADVICE = "the load may not be broadband, or the structure changed within the window; try setting the band"
+SENSOR_ADVICE = "there may be more modes than channels; use modal coordinates, or set the band"
+
+
+def discover_ambient(window: Window, previous: Posterior | None, settings: DiscoverySettings) -> Discovery:
+    warnings: tuple[str, ...] = ()
+    record = None
+    try:
+        screened = screen(window)
+        warnings = screened.warnings
+        record = transform_record(screened)
+        if record.lines_hz:
+            listed = ", ".join(f"{frequency:.4g}" for frequency in record.lines_hz)
+            warnings += (f"machinery: steady tones at {listed} Hz are no modes and were left out; nothing to do",)
+        low, high = 2 * np.pi * np.array(settings.band or (0.0, np.inf))
+        if low >= np.pi * record.rates.max():
+            raise ValueError(f"the band begins above {record.rates.max() / 2:g} Hz, which is half the sampling rate")
+        peaks = find_peaks(record, low, high)
+        if not peaks:
+            raise _no_modes(record)
+        dictionary = Dictionary(1, ()) if screened.clipped else settings.dictionary
+        method = _in_modes if settings.coordinates == "modal" else _in_sensors
+        span = Span(window.start, window.end, settings.memory)
+        found = method(record, peaks, (low, high), dictionary, span, previous or Posterior())
+        return replace(found, warnings=warnings + found.warnings)
+    except np.linalg.LinAlgError:
+        refusal = CannotTell("not_converged", "the record is degenerate; check that it holds measured vibration")
+    except CannotTell as error:
+        refusal = error
+    spectrum = record and assemble.measured_spectrum(record, np.zeros(0))
+    return Discovery(refusal.status, str(refusal), warnings, spectrum=spectrum, posterior=previous)
+
+
+def _no_modes(record: Transform) -> CannotTell:
+    if len(record.omega) < ENOUGH_BINS:
+        return CannotTell("too_short", f"no mode shows in {record.taper.length:.3g} s; use a longer record")
+    return CannotTell(
+        "noise_only",
+        "no mode stands out from the noise; check the sensor's mounting and the band, or use a quieter sensor",
+    )
+
+
+def _in_modes(
+    record: Transform, peaks: list[Peak], limits: tuple[float, float], terms: Dictionary, span: Span, before: Posterior
+) -> Discovery:
+    modal = discover_modes(record, peaks, limits, terms, span, before)
+    if modal is None:
+        raise _no_modes(record)
+    shapes = modal.shapes[modal.heard]
+    variance = shapes**2 * [_variance(block) for block in modal.blocks]
+    share = (variance / (variance.sum(axis=1, keepdims=True) + 1e-300)).max(axis=0)
+    kept, warnings = [], []
+    for index, block in enumerate(modal.blocks):
+        fault = verdict.fault(block, MODAL_ADVICE)
+        if fault is None:
+            kept.append(index)
+        elif share[index] > min(MAJOR, share.max() / 2):
+            raise fault
+        else:
+            warnings.append(f"mode_dropped: a mode with {share[index]:.0%} of the motion was left out: {fault}")
+    blocks = [modal.blocks[index] for index in kept]
+    names = tuple(name for name, heard in zip(record.names, modal.heard, strict=True) if heard)
+    warnings += [
+        f"channel_noise_only: no mode shows in {name}, so it was left out; check that sensor and its mounting"
+        for name in record.names
+        if name not in names
+    ]
+    warnings += [
+        f"slow_channel: {name} is sampled too slowly to show the higher modes, which its P_f leaves out; sample faster"
+        for name, row in zip(names, shapes[:, kept], strict=True)
+        if not row.all()
+    ]
+    rivals, inclusion = assemble.join(blocks)
+    correlation = modal.correlation[np.ix_(kept, kept)]
+    model = replace(
+        assemble.selected_model(rivals, inclusion, len(blocks)),
+        load_correlation=None if np.allclose(correlation, np.eye(len(kept))) else correlation,
+        channels=names,
+        shapes=shapes[:, kept],
+        amplitudes=np.hstack([block.amplitudes for block in blocks]),
+        ids=tuple(modal.ids[index] for index in kept),
+    )
+    modes = []
+    for index, block in zip(kept, blocks, strict=True):
+        pooled = poles(block.rivals[0], 1)
+        modes.append(assemble.as_mode(modal.ids[index], pooled[0], (poles(block.alone, 1) + pooled)[0], shapes[:, index]))
+    return Discovery(
+        "ok",
+        warnings=(*warnings, *verdict.block_warnings(blocks, MODAL_ADVICE)),
+        warm_started=any(modal.warm[index] and not modal.blocks[index].contradiction for index in kept),
+        modes=tuple(modes),
+        model=model,
+        inclusion=tuple(inclusion.items()),
+        spectrum=assemble.modal_spectrum(record, modal.members, modal.blocks),
+        posterior=modal.posterior,
+    )
+
+
+def _variance(block: Block) -> float:
+    """Of a mode's displacement, from what was seen, since its fit may be the one that failed."""
+    return float(block.amplitudes[0, 0] ** 2)
+
+
+def _in_sensors(
+    record: Transform, peaks: list[Peak], limits: tuple[float, float], terms: Dictionary, span: Span, before: Posterior
+) -> Discovery:
+    flat = 2 * np.pi * FLAT_BAND * record.rates.min()
+    low, high = max(limits[0], LOWEST * peaks[0].omega), min(limits[1], max(flat, 1.1 * peaks[-1].omega))
+    motion = coupled.as_motion(record, low, min(high, 1.2 * flat))
+    core = max(low, 0.6 * peaks[0].omega), min(motion.omega[-1], 1.4 * peaks[-1].omega)
+    memory = before.coupled if before.channels == record.names else None
+    if memory:
+        block = discover_block(*widest_band(motion, remembered_start(memory), core), terms, span, memory)
+    if not memory or verdict.fault(block, SENSOR_ADVICE):  # the last optimum may now be far from the best one
+        block = discover_block(*widest_band(motion, coupled.linear_start(motion, *core), core), terms, span, memory)
+    return replace(
+        coupled_discovery(record, block, SENSOR_ADVICE),
+        warm_started=memory is not None and not block.contradiction,
+        posterior=replace(before, channels=record.names, coupled=block.memory),
+    )
+
+
+def coupled_discovery(record: Transform, block: Block, advice: str) -> Discovery:
+    if fault := verdict.fault(block, advice):
+        raise fault
+    size = len(record.names)
+    model = replace(
+        assemble.selected_model((block.rivals,), block.inclusion, size),
+        load_correlation=None if np.allclose(block.correlation, np.eye(size)) else block.correlation,
+        channels=record.names,
+        shapes=np.eye(size),
+        amplitudes=block.amplitudes,
+        ids=tuple(range(1, size + 1)),
+    )
+    return Discovery(
+        "ok",
+        warnings=tuple(verdict.block_warnings([block], advice)),
+        modes=assemble.coupled_modes(block.rivals[0], block.alone, size),
+        model=model,
+        inclusion=tuple(block.inclusion.items()),
+        spectrum=assemble.coupled_spectrum(record, block),
+    )

@@ -1,0 +1,67 @@
+"""How wide a band one linear model holds in, and how far a fit is from the data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mantra_core.arrays import Array
+from mantra_core.discovery.likelihood import Cells, Motion, Parameters, maximise, summarise
+from mantra_core.discovery.whittle import adjoint
+
+TOLERANCE = 0.1  # in the logarithm of the spectrum
+CHUNK = 0.2  # of a frequency
+
+
+def widest_band(motion: Motion, start: Parameters, core: tuple[float, float]) -> tuple[Motion, Parameters]:
+    """Fit the linear model, closing in on the band `core` from whichever side has a load or noise that is not white.
+
+    A wider band pins the load, and with it the damping, and takes in the harmonics that tell terms apart.
+    """
+    whole = summarise(motion, start.poles, fineness=0.3)
+    first, last = 0, len(whole.omega)
+    inner = np.searchsorted(whole.omega, core)
+    free = start.vector != 0
+    free[-motion.size :] = True
+    while True:
+        part = slice(first, last)
+        cells = Cells(whole.edges, whole.omega[part], whole.counts[part], whole.noise_shape[part], whole.moments[part])
+        fitted = maximise(cells, start, free, tolerance=0.05)[0]
+        places, excess = misfit(cells, fitted)
+        if not (excess > TOLERANCE).any() or (first >= inner[0] and last <= inner[1]):
+            break
+        # A misfit bends the whole fit, but it is worst at the end that causes it.
+        below = places[excess.argmax()] < np.sqrt(core[0] * core[1])
+        if last <= inner[1] or (below and first < inner[0]):
+            first = min(inner[0], max(first + 1, np.searchsorted(whole.omega, _closer(whole.omega[first], core[0]))))
+        else:
+            last = max(inner[1], min(last - 1, np.searchsorted(whole.omega, _closer(whole.omega[last - 1], core[1]))))
+    part = slice(whole.edges[first], whole.edges[last])
+    band = replace(motion, bins=motion.bins[part], values=motion.values[..., part], noise_shape=motion.noise_shape[:, part])
+    return band, fitted
+
+
+def _closer(edge: float, goal: float) -> float:
+    gap = np.log(goal / edge)
+    return float(edge * np.exp(np.sign(gap) * max(0.1, abs(gap) / 4)))
+
+
+def misfit(cells: Cells, parameters: Parameters, inflation: float = 1.0, peaks: bool = False) -> tuple[Array, Array]:
+    """Frequencies of chunks of the band, and by how much log(measured / fitted) exceeds chance in each.
+
+    Unless `peaks` is set, resonances are passed over: a linear fit of a nonlinear spring is poor there, and no
+    choice of band would mend that.
+    """
+    rows = parameters.residual
+    whitener = np.linalg.inv(np.linalg.cholesky(cells.spectrum(parameters)[2]))
+    power = np.einsum("cii->ci", whitener @ (rows @ cells.moments @ rows.T) @ adjoint(whitener)).real
+    poles = parameters.poles
+    near = (np.abs(cells.omega[:, None] - poles.imag) < 3 * np.abs(poles.real)).any(axis=1)
+    chunk = (np.log(cells.omega / cells.omega[0]) / CHUNK).astype(int)
+    chunk = 4 * chunk + 2 * np.searchsorted(np.sort(poles.imag), cells.omega) + near
+    starts = np.flatnonzero(np.diff(chunk, prepend=-1))
+    counts = np.add.reduceat(cells.counts, starts)[:, None]
+    ratio = np.add.reduceat(power, starts) / counts
+    # The signed root of the gamma deviance is near normal even for a few bins.
+    deviance = np.sqrt(2 * np.abs(ratio - 1 - np.log(ratio.clip(1e-300))))
+    excess = (deviance - 3.5 * np.sqrt(inflation / counts)).max(axis=1).clip(0)
+    return cells.omega[starts], excess * (peaks | ~near[starts])

@@ -1,0 +1,154 @@
+"""The spectral matrix of a few linear modes in one band, and its Whittle likelihood.
+
+    S = Phi H Sigma H^H Phi^H + R,    H = diag(w^d / (w_j^2 - w^2 + 2 i g_j w))
+
+It holds for any number of modes and sensors. Shapes are complex, so that a lag between two sensors is not taken for
+a second mode. R is a full matrix, because it holds the tails of the other bands' modes as well as sensor noise.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from mantra_core.arrays import Array
+from mantra_core.discovery import whittle
+from mantra_core.discovery.quadratic import invert
+from mantra_core.discovery.whittle import adjoint
+
+COHERENCE_SD = 0.7  # a weak prior: one sensor cannot tell coherent loads from a shift of two close modes
+
+
+@dataclass(frozen=True, eq=False)
+class BandModel:
+    order: int  # d: 0 for displacement, 2 for acceleration
+    omega: Array  # (modes,)
+    half_width: Array  # (modes,)
+    shapes: Array  # (directions, modes)
+    load: Array  # (modes, modes)
+    noise: Array  # (directions, directions)
+
+    @property
+    def poles(self) -> Array:
+        return -self.half_width + 1j * self.omega
+
+    def response(self, omega: Array) -> Array:
+        w = omega[:, None]
+        return w**self.order / (self.omega**2 - w**2 + 2j * self.half_width * w)
+
+    def spectrum(self, omega: Array) -> Array:
+        transfer = self.shapes * self.response(omega)[:, None, :]
+        return transfer @ self.load @ adjoint(transfer) + self.noise
+
+    def keeping(self, modes: list[int]) -> "BandModel":
+        load = self.load[np.ix_(modes, modes)]
+        return BandModel(self.order, self.omega[modes], self.half_width[modes], self.shapes[:, modes], load, self.noise)
+
+
+@dataclass(frozen=True, eq=False)
+class BandFit:
+    model: BandModel
+    value: float  # minus the log-likelihood
+    entanglement: Array  # per mode: how many times its neighbours' uncertainty multiplies its pole's variance
+    coherence_sd: Array  # (modes, modes)
+
+
+def fit_band(start: BandModel, omega: Array, counts: Array, moments: Array) -> BandFit:
+    """`moments` is the sum of y y^H in each cell, and `counts` the number of independent bins in it."""
+    layout = _Layout(start)
+    modes, directions = len(start.omega), len(start.noise)
+    load_rows, load_columns, load_units = _hermitian(modes)
+    noise_rows, noise_columns, noise_units = _hermitian(directions)
+    eye = np.broadcast_to(np.eye(directions), (len(omega), directions, directions))
+    size = np.sqrt(np.abs(np.diag(start.load)))
+    prior = np.zeros(len(layout.start))
+    prior[layout.load] = (load_rows != load_columns) / (COHERENCE_SD * size[load_rows] * size[load_columns]) ** 2
+
+    def evaluate(point: Array) -> whittle.Evaluation:
+        model = layout.model(point)
+        response = model.response(omega)
+        transfer = model.shapes * response[:, None, :]
+        loaded = transfer @ model.load
+        whitener, log_det = whittle.factorise(loaded @ adjoint(transfer) + model.noise)
+        inverse = adjoint(whitener) @ whitener
+        weighted = inverse @ moments
+
+        def derivatives() -> tuple[Array, Array]:
+            own = -transfer * (response / omega[:, None] ** model.order)[:, None, :]
+            left = [
+                own * 2 * model.omega,
+                own * 2j * model.half_width * omega[:, None, None],
+                eye[:, :, layout.rows] * layout.units * response[:, None, layout.columns],
+                transfer[:, :, load_rows] * load_units,
+                eye[:, :, noise_rows] * noise_units,
+            ]
+            right = [loaded, loaded, loaded[:, :, layout.columns], transfer[:, :, load_columns], eye[:, :, noise_columns]]
+            u, b = np.concatenate(left, axis=2), np.concatenate(right, axis=2)
+            misfit = counts[:, None, None] * inverse - weighted @ inverse
+            gradient = 2 * (b.conj() * (misfit @ u)).real.sum(axis=(0, 1))
+            return gradient + prior * point, whittle.information(whitener, u, b, counts) + np.diag(prior)
+
+        return float(counts @ log_det + np.einsum("cii", weighted).real.sum() + prior @ point**2 / 2), derivatives
+
+    best = whittle.minimise(evaluate, layout.start, layout.lower(omega), tolerance=0.2, iterations=25)
+    model, variance = layout.model(best.parameters), np.diag(invert(best.information))
+    entanglement = np.ones(modes)
+    for mode in range(modes if modes > 1 else 0):
+        own = np.flatnonzero((layout.owner == mode) | (layout.owner == -1))
+        alone = np.diag(invert(best.information[np.ix_(own, own)]))
+        entanglement[mode] = max(1.0, *(variance[own[:2]] / alone[:2]))
+    spread = np.zeros((modes, modes))
+    np.maximum.at(spread, (load_rows, load_columns), np.sqrt(variance[layout.load]))
+    size = np.sqrt(np.abs(np.diag(model.load))) + 1e-300
+    return BandFit(model, best.value, entanglement, np.maximum(spread, spread.T) / np.outer(size, size))
+
+
+@cache
+def _hermitian(size: int) -> tuple[Array, Array, Array]:
+    """A real basis of Hermitian matrices: element k is units[k] at (rows[k], columns[k]), plus its adjoint."""
+    diagonal, (rows, columns) = np.arange(size), np.triu_indices(size, 1)
+    units = np.concatenate([np.full(size, 0.5), np.ones(len(rows)), np.full(len(rows), 1j)])
+    return np.concatenate([diagonal, rows, rows]), np.concatenate([diagonal, columns, columns]), units
+
+
+class _Layout:
+    """A BandModel as a real vector. Each shape's largest entry stays fixed, since the load carries the scale."""
+
+    def __init__(self, model: BandModel) -> None:
+        self.template = model
+        directions, modes = model.shapes.shape
+        self.free = np.arange(directions)[:, None] != np.abs(model.shapes).argmax(axis=0)
+        self.rows, self.columns = (np.tile(index, 2) for index in np.nonzero(self.free))
+        self.units = np.repeat([1, 1j], self.free.sum())
+        shapes = model.shapes[self.free]
+        parts = [model.omega, np.log(model.half_width), shapes.real, shapes.imag, _pack(model.load), _pack(model.noise)]
+        self.start = np.concatenate(parts)
+        self.ends = np.cumsum([len(part) for part in parts])
+        self.load = slice(self.ends[3], self.ends[4])
+        each, shared, noise = np.arange(modes), np.full(modes * (modes - 1), -2), np.full(directions**2, -1)
+        self.owner = np.concatenate([each, each, self.columns, each, shared, noise])
+
+    def lower(self, omega: Array) -> Array:
+        """No peak may slip between two cells, where the likelihood would not see it."""
+        bounds = np.full(len(self.start), -np.inf)
+        bounds[self.ends[0] : self.ends[1]] = np.log(np.diff(omega).min() / 4)
+        return np.minimum(bounds, self.start)
+
+    def model(self, point: Array) -> BandModel:
+        omega, width, real, imaginary, load, noise = np.split(point, self.ends[:-1])
+        shapes = self.template.shapes.astype(complex)
+        shapes[self.free] = real + 1j * imaginary
+        return BandModel(self.template.order, omega, np.exp(width), shapes, _unpack(load), _unpack(noise))
+
+
+def _pack(matrix: Array) -> Array:
+    rows, columns, units = _hermitian(len(matrix))
+    return np.where(units == 1j, matrix[rows, columns].imag, matrix[rows, columns].real)
+
+
+def _unpack(values: Array) -> Array:
+    size = round(len(values) ** 0.5)
+    rows, columns, units = _hermitian(size)
+    half = np.zeros((size, size), complex)
+    np.add.at(half, (rows, columns), units * values)
+    return half + adjoint(half)

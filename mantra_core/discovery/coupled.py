@@ -1,0 +1,51 @@
+"""Discovery in sensor coordinates: one block, in which every channel is a coordinate."""
+
+import numpy as np
+from scipy import linalg
+
+from mantra_core.arrays import Array
+from mantra_core.discovery import whittle
+from mantra_core.discovery.likelihood import Motion, Parameters, maximise, summarise
+from mantra_core.discovery.result import CannotTell
+from mantra_core.discovery.transform import Transform
+
+MAX_COORDINATES = 12
+
+
+def as_motion(record: Transform, low: float, high: float) -> Motion:
+    if len(record.names) > MAX_COORDINATES:
+        raise ValueError(
+            f"sensor coordinates take at most {MAX_COORDINATES} channels, not {len(record.names)}; use modal ones"
+        )
+    bins, rows = record.bins(low, high), np.arange(len(record.names))
+    if len(bins) < 16 * len(rows):
+        raise CannotTell("too_short", "the band holds too few frequencies; use a longer record or a wider band")
+    noise_shape = record.omega[bins] ** (-2.0 * record.orders[:, None])
+    return Motion(record.taper, bins, record.as_order(0, bins, rows), noise_shape, np.zeros(0))
+
+
+def linear_start(motion: Motion, low: float, high: float) -> Parameters:
+    """A fit of every linear term, begun from the data's own scale in the band where the motion is strong."""
+    size, strong = motion.size, motion.between(low, high)
+    x, v, acceleration = strong.values
+    floor = _noise_floor(motion)
+    weight = 1 / strong.omega**2  # or the noise at the top of the band would stiffen the start
+    gram = ((x * weight) @ x.conj().T).real
+    if np.linalg.cond(gram / np.sqrt(np.outer(np.diag(gram), np.diag(gram)))) > 1e10:
+        raise CannotTell("poor_fit", "some channels repeat one another; leave those out, or use modal coordinates")
+    squares, shapes = linalg.eigh((x @ x.conj().T).real, gram)
+    inverse = np.linalg.inv(shapes.T)
+    stiffness, damping = (inverse * squares) @ shapes.T, (inverse * 0.06 * np.sqrt(squares)) @ shapes.T
+    residual = acceleration + stiffness @ x + damping @ v
+    load = np.diag(np.median(np.abs(residual) ** 2, axis=1))
+    start = Parameters(-np.hstack([stiffness, damping]), load, floor / 2)
+    free = np.concatenate([np.ones(2 * size**2, bool), np.eye(size, dtype=bool)[np.triu_indices(size)], [True] * size])
+    for _ in range(2):  # the cells follow the poles, which move a long way in the first fit
+        start = maximise(summarise(motion, start.poles, fineness=0.4), start, free, tolerance=0.5)[0]
+    return start
+
+
+def _noise_floor(motion: Motion) -> Array:
+    """The lowest that each channel's own spectrum gets, which the sensor noise cannot exceed."""
+    edges = np.linspace(0, len(motion.bins), 17).astype(int)
+    return whittle.cell_means(np.abs(motion.values[0]) ** 2 / motion.noise_shape, edges).min(axis=1)

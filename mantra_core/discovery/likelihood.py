@@ -1,0 +1,212 @@
+"""The spectral likelihood of x'' + C x' + K x + Theta g(x, x') = white noise of intensity Sigma, in sensor noise R.
+
+For each bin, with Y the record as displacement and G the transforms of the nonlinear terms' remainders:
+
+    D = K - w^2 I + i w C        E = D Y + Theta G        S = Sigma + D R D^H
+    -log L = sum of  log det S - 2 log|det D| + E^H S^-1 E
+
+D Y is formed from the transforms of a y, a y' and a y'', where a is the taper. E is then the tapered load itself,
+so short segments, free decays and peaks narrower than a bin leak nothing into the damping.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mantra_core.arrays import Array
+from mantra_core.discovery import whittle
+from mantra_core.discovery.taper import Taper
+from mantra_core.discovery.whittle import adjoint
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """The bins of n coordinates in one band."""
+
+    taper: Taper
+    bins: Array
+    values: Array  # (3, n, bins): displacement, velocity and acceleration
+    noise_shape: Array  # (n, bins): R over its fitted level
+    neighbours: Array  # poles round which noise_shape varies quickly
+    centred: bool = True  # whether the record's mean was taken out
+
+    @property
+    def size(self) -> int:
+        return self.values.shape[1]
+
+    @cached_property
+    def omega(self) -> Array:
+        return 2 * np.pi / self.taper.duration * self.bins
+
+    def between(self, low: float, high: float) -> "Motion":
+        part = slice(*np.searchsorted(self.omega, [low, high]))
+        return replace(self, bins=self.bins[part], values=self.values[..., part], noise_shape=self.noise_shape[:, part])
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    drift: Array  # (n, 2n + remainders): -K, -C and -Theta
+    load: Array  # Sigma
+    noise: Array  # (n,)
+
+    @cached_property
+    def vector(self) -> Array:
+        return np.concatenate([self.drift.ravel(), self.load[np.triu_indices(len(self.noise))], self.noise])
+
+    def with_vector(self, vector: Array) -> "Parameters":
+        size, count = len(self.noise), self.drift.size
+        load = np.zeros((size, size))
+        rows, columns = np.triu_indices(size)
+        load[rows, columns] = load[columns, rows] = vector[count:-size]
+        return Parameters(vector[:count].reshape(size, -1), load, vector[-size:])
+
+    @property
+    def lower(self) -> Array:
+        size = len(self.noise)
+        load = np.where(np.eye(size), 0.0, -np.inf)
+        return Parameters(np.full_like(self.drift, -np.inf), load, np.zeros(size)).vector
+
+    @property
+    def poles(self) -> Array:
+        size = len(self.noise)
+        return np.linalg.eigvals(np.vstack([np.eye(size, 2 * size, size), self.drift[:, : 2 * size]])).astype(complex)
+
+    def stiffness(self, omega: Array) -> Array:
+        """The dynamic stiffness D: (frequencies, n, n)."""
+        size, w = len(self.noise), omega[:, None, None]
+        return -(w**2) * np.eye(size) - self.drift[:, :size] - 1j * w * self.drift[:, size : 2 * size]
+
+    @property
+    def residual(self) -> Array:
+        """The rows that make E from (x, v, remainders, acceleration)."""
+        return np.hstack([-self.drift, np.eye(len(self.noise))])
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    edges: Array
+    omega: Array
+    counts: Array  # independent bins
+    noise_shape: Array  # (cells, n)
+    moments: Array  # of (x, v, remainders, acceleration)
+
+    def only(self, columns: Array) -> "Cells":
+        return replace(self, moments=self.moments[:, columns[:, None], columns])
+
+    def spectrum(self, parameters: Parameters) -> tuple[Array, Array, Array]:
+        """D, R D^H and S."""
+        stiffness = parameters.stiffness(self.omega)
+        noisy = (parameters.noise * self.noise_shape)[:, :, None] * adjoint(stiffness)
+        return stiffness, noisy, parameters.load + stiffness @ noisy
+
+
+def summarise(motion: Motion, poles: Array, remainders: Array | None = None, fineness: float = 0.2) -> Cells:
+    edges = whittle.cell_edges(motion.omega, np.concatenate([poles, motion.neighbours]), fineness)
+    x, v, acceleration = motion.values
+    columns = np.concatenate([x, v, acceleration] if remainders is None else [x, v, remainders, acceleration])
+    weight = motion.taper.efficiency
+    return Cells(
+        edges,
+        whittle.cell_means(motion.omega, edges),
+        weight * np.diff(edges),
+        whittle.cell_means(motion.noise_shape, edges).T,
+        weight * whittle.cell_moments(columns, edges),
+    )
+
+
+def evaluate(cells: Cells, parameters: Parameters, wanted: Array) -> whittle.Evaluation:
+    """With derivatives by the entries `wanted` of `parameters.vector`, which must be in ascending order."""
+    stiffness, noisy, spectrum = cells.spectrum(parameters)
+    whitener, log_det = whittle.factorise(spectrum)
+    inverse, rows = adjoint(whitener) @ whitener, parameters.residual
+    crossed = inverse @ (rows @ cells.moments)  # S^-1 E z^H
+    weighted = crossed @ rows.T
+    value = cells.counts @ (log_det - 2 * np.linalg.slogdet(stiffness)[1]) + np.einsum("cii", weighted).real.sum()
+
+    def derivatives() -> tuple[Array, Array]:
+        size, columns = parameters.drift.shape
+        counts, s = cells.counts[:, None, None], 1j * cells.omega[:, None, None]
+        response = np.linalg.inv(stiffness)
+        misfit = counts * inverse - weighted @ inverse
+        by_stiffness = noisy @ misfit - counts * response
+        drift = -2 * crossed[:, :, :columns].real.sum(axis=0)
+        drift[:, : 2 * size] -= 2 * np.concatenate([by_stiffness, s * by_stiffness], axis=1).real.sum(axis=0).T
+        load = misfit.real.sum(axis=0) * (2 - np.eye(size))
+        noise = ((stiffness.conj() * (misfit @ stiffness)).real.sum(axis=1) * cells.noise_shape).sum(axis=0)
+        gradient = Parameters(drift, load, noise).vector[wanted]
+
+        # The expected information of the linear model.
+        equation, column = np.divmod(wanted[wanted < drift.size], columns)
+        pair = wanted[(wanted >= drift.size) & (wanted < len(parameters.vector) - size)] - drift.size
+        sensor = wanted[len(column) + len(pair) :] - (len(parameters.vector) - size)
+        first, second = (index[pair] for index in np.triu_indices(size))
+        forced = response @ parameters.load
+        states = np.concatenate([forced, s * forced], axis=1)
+        eye = np.broadcast_to(np.eye(size), stiffness.shape)
+        linear = column < 2 * size
+        left = [eye[:, :, equation[linear]], eye[:, :, first] / (1 + (first == second)), stiffness[:, :, sensor] / 2]
+        right = [
+            adjoint(states)[:, :, column[linear]],
+            eye[:, :, second],
+            stiffness[:, :, sensor] * cells.noise_shape[:, None, sensor],
+        ]
+        information = np.zeros((len(wanted), len(wanted)))
+        places = np.concatenate([np.flatnonzero(linear), np.arange(len(column), len(wanted))])
+        information[np.ix_(places, places)] = whittle.information(
+            whitener, np.concatenate(left, axis=2), np.concatenate(right, axis=2), cells.counts
+        )
+
+        # Then the smoothed motion that was seen replaces the stationary motion that was expected. That brings in
+        # the nonlinear terms, and keeps the information right for records that are not stationary.
+        correction = noisy @ inverse @ rows
+        smoother = np.tile(np.eye(columns, columns + size, dtype=complex), (len(s), 1, 1))
+        smoother[:, : 2 * size] -= np.concatenate([correction, s * correction], axis=1)
+        seen = smoother @ cells.moments @ adjoint(smoother)
+        seen[:, : 2 * size, : 2 * size] -= counts * (states @ inverse @ adjoint(states))
+        products = (inverse.reshape(len(s), -1).T @ seen.reshape(len(s), -1)).real.reshape(size, size, columns, columns)
+        information[: len(column), : len(column)] += 2 * products[equation[:, None], equation, column, column[:, None]]
+        return gradient, information
+
+    return float(value), derivatives
+
+
+def maximise(cells: Cells, start: Parameters, free: Array, tolerance: float = 0.005) -> tuple[Parameters, bool]:
+    """Over the entries that the mask `free` marks; the others are zero. Also says whether it converged."""
+    size, columns = start.drift.shape
+    marked = free[: start.drift.size].reshape(size, columns)
+    used = np.flatnonzero(marked.any(axis=0) | (np.arange(columns) < 2 * size))
+    cells = cells.only(np.concatenate([used, columns + np.arange(size)]))
+    small = replace(start, drift=start.drift[:, used])
+    wanted = np.flatnonzero(np.concatenate([marked[:, used].ravel(), free[start.drift.size :]]))
+
+    def at(point: Array) -> Parameters:
+        vector = np.zeros(len(small.vector))
+        vector[wanted] = point
+        return small.with_vector(vector)
+
+    lower = small.lower[wanted]
+    point = np.maximum(small.vector[wanted], lower)
+    best = whittle.minimise(lambda point: evaluate(cells, at(point), wanted), point, lower, tolerance, 80)
+    vector = np.zeros(len(free))
+    vector[free] = best.parameters
+    return start.with_vector(vector), best.converged
+
+
+def smooth(motion: Motion, cells: Cells, parameters: Parameters, nonlinear: Array | float = 0.0) -> tuple[Array, Array]:
+    """Displacement and velocity with the sensor noise taken out, (2, n, bins), and S^-1 E, (n, bins).
+
+    `nonlinear` is the transform of the nonlinear part of the drift.
+    """
+    size = motion.size
+    x, v, acceleration = motion.values
+    residual = acceleration - nonlinear - parameters.drift[:, :size] @ x - parameters.drift[:, size : 2 * size] @ v
+    inverse = np.linalg.inv(cells.spectrum(parameters)[2])
+    if size == 1:
+        weighted = np.repeat(inverse[:, 0, 0].real, np.diff(cells.edges)) * residual
+    else:
+        weighted = np.hstack([m @ part for m, part in zip(inverse, np.hsplit(residual, cells.edges[1:-1]), strict=True)])
+    s = 1j * motion.omega
+    restoring = parameters.drift[:, :size].T @ weighted - s * (parameters.drift[:, size : 2 * size].T @ weighted)
+    error = (parameters.noise[:, None] * motion.noise_shape) * (-(motion.omega**2) * weighted - restoring)
+    return np.array([x - error, v - s * error]), weighted

@@ -1,0 +1,119 @@
+"""Discovery in modal coordinates: find the modes, then one equation for each."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from mantra_core.arrays import Array
+from mantra_core.discovery import identity
+from mantra_core.discovery.band_choice import widest_band
+from mantra_core.discovery.block import Block, correlation, discover_block
+from mantra_core.discovery.carry import Span
+from mantra_core.discovery.dictionary import Dictionary
+from mantra_core.discovery.modes import find_modes
+from mantra_core.discovery.peaks import Peak
+from mantra_core.discovery.posterior import Posterior, Track
+from mantra_core.discovery.separation import Member, separate
+from mantra_core.discovery.transform import FLAT_BAND, Transform
+
+SEEN = 0.25  # the share of a channel's spectrum that some mode must make up at its peak
+COHERENT = 3.5  # standard deviations from zero at which two modes' loads count as correlated
+LOWEST = 0.25  # of a mode's frequency: below this, drift and 1/f noise outweigh what a band would gain
+
+
+@dataclass(frozen=True, eq=False)
+class Modal:
+    blocks: list[Block]  # by frequency
+    members: list[Member]
+    ids: list[int]
+    shapes: Array  # (channels, modes)
+    heard: Array  # per channel: whether any mode shows in it
+    correlation: Array
+    warm: list[bool]
+    posterior: Posterior
+
+
+def discover_modes(
+    record: Transform, peaks: list[Peak], limits: tuple[float, float], dictionary: Dictionary, span: Span, before: Posterior
+) -> Modal | None:
+    """None where no peak turns out to be a mode."""
+    groups = find_modes(record, _recalled(record, peaks, before), *limits)
+    members = sorted((Member(g, j) for g in groups for j in range(len(g.fit.model.omega))), key=lambda m: m.omega)
+    if not members:
+        return None
+    count = len(record.names)
+    heard = np.max([member.prominence(count) for member in members], axis=0)
+    heard = heard >= min(SEEN, heard.max())
+    shapes = np.column_stack([member.shape(count) for member in members])
+    named = [{record.names[i]: float(shape[i]) for i in np.flatnonzero(heard)} for shape in shapes.T]
+    tracks = identity.match(before.tracks, [member.omega for member in members], named)
+    scales = np.array([identity.shape_scale(shape, track) for shape, track in zip(named, tracks, strict=True)])
+
+    blocks, seen, next_id = [], [], before.next_id
+    for member, track, scale, shape in zip(members, tracks, scales, named, strict=True):
+        band = member.group.band
+        motion, start = separate(record, member, scale, *_room(record, member, members, limits))
+        motion, start = widest_band(motion, start, (band.low, band.high))
+        doubt = member.group.fit.entanglement[member.index]
+        block = discover_block(motion, start, dictionary, span, track and track.memory, doubt)
+        blocks.append(block)
+        if track is None:
+            track = Track(next_id, 0.0, 0.0, {name: value * scale for name, value in shape.items()}, 0, block.memory)
+            next_id += 1
+        # A channel that has joined since extends the shape, on the scale that the others fix.
+        shape = {name: value * scale for name, value in shape.items()} | track.shape
+        seen.append(Track(track.id, member.omega, member.half_width, shape, 0, block.memory))
+    return Modal(
+        blocks,
+        members,
+        [track.id for track in seen],
+        shapes * scales,
+        heard,
+        _correlation(members, scales),
+        [track is not None for track in tracks],
+        replace(before, tracks=identity.updated(before.tracks, seen), next_id=next_id),
+    )
+
+
+def _recalled(record: Transform, peaks: list[Peak], before: Posterior) -> list[Peak]:
+    """Start each peak from the last window's modes that lie under it. A mode with no peak near it is not assumed."""
+    tracks = [track for track in before.tracks if not track.absent]
+    found, explained = [], set()
+    for track in tracks:
+        gaps = [abs(peak.omega - track.omega) / max(peak.half_width, track.half_width) for peak in peaks]
+        if gaps and min(gaps) < 6:
+            shape = np.array([track.shape.get(name, 0.0) for name in record.names])
+            found.append((int(np.argmin(gaps)), min(gaps), Peak(track.omega, track.half_width, shape)))
+            if min(gaps) < 2.5:
+                explained.add(found[-1][0])
+    return [known for place, _, known in found if place in explained] + [
+        peak for place, peak in enumerate(peaks) if place not in explained
+    ]
+
+
+def _room(record: Transform, member: Member, members: list[Member], limits: tuple[float, float]) -> tuple[float, float]:
+    """As far as the mode's band could widen: to the midpoints between its group and the next."""
+    band = member.group.band
+    own = [other.omega for other in members if other.group is member.group]
+    low = max([LOWEST * own[0], limits[0]] + [(m.omega + own[0]) / 2 for m in members if m.omega < own[0]])
+    high = 2 * np.pi * FLAT_BAND * record.rates[band.rows].min()
+    high = min([high, limits[1]] + [(m.omega + own[-1]) / 2 for m in members if m.omega > own[-1]])
+    if len(own) > 1:  # the group's fit says how to cancel the neighbours only near where it was made
+        reach = band.high - band.low
+        low, high = max(low, band.low - reach), min(high, band.high + reach)
+    return min(low, band.low), max(high, band.high)
+
+
+def _correlation(members: list[Member], scales: Array) -> Array:
+    """Only within a band: modes that are far apart respond independently whatever their loads."""
+    matrix = np.eye(len(members))
+    for (i, a), (j, b) in combinations(enumerate(members), 2):
+        if a.group is b.group:
+            fit = a.group.fit
+            size = np.sqrt(np.diag(fit.model.load).real)
+            coherence = fit.model.load[a.index, b.index] / (size[a.index] * size[b.index])
+            value = (coherence / a.phase / np.conj(b.phase)).real * np.sign(scales[i] * scales[j])
+            if abs(value) > COHERENT * fit.coherence_sd[a.index, b.index]:
+                matrix[i, j] = matrix[j, i] = np.clip(value, -1, 1)
+    return correlation(matrix)

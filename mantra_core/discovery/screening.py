@@ -1,0 +1,103 @@
+"""Which channels of a window can be used, and over which stretches of time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from mantra_core.arrays import Array
+from mantra_core.discovery.result import CannotTell
+from mantra_core.window import Channel, Window
+
+MIN_SAMPLES = 256
+MIN_SEGMENT = 64  # samples
+BRIDGED = 2  # missing samples in a row that are interpolated: tapering round each would waste the record
+STUCK = 100  # equal samples in a row that count as a gap
+LARGEST = 1e30  # loggers write such numbers for "no value"
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    channels: tuple[Channel, ...]
+    segments: Array  # (count, 2): seconds from `origin` during which every channel has samples
+    origin: float
+    clipped: bool
+    warnings: tuple[str, ...]
+
+
+def screen(window: Window) -> Screened:
+    if max(len(channel.samples) for channel in window.channels) < MIN_SAMPLES:
+        raise CannotTell("too_short", f"the record has fewer than {MIN_SAMPLES} samples; use a longer one")
+    origin = window.start
+    channels = [_mended(channel) for channel in window.channels]
+    stretches = [c.start - origin + (runs(np.isfinite(c.samples), MIN_SEGMENT) - [0, 1]) / c.rate for c in channels]
+    covered = np.array([np.diff(stretch).sum() for stretch in stretches])
+    if not covered.any():
+        raise CannotTell(
+            "no_data", f"no channel has {MIN_SEGMENT} unbroken, varying samples; check that the sensors work"
+        )
+    kept, segments, warnings = [], stretches[covered.argmax()], []
+    for index in np.argsort(-covered, kind="stable"):
+        common = _intersect(segments, stretches[index])
+        if np.diff(common).sum() >= covered.max() / 2:
+            kept.append(index)
+            segments = common
+        else:
+            warnings.append(
+                f"channel_dropped: {channels[index].name} is missing or stuck for most of the window and was left "
+                "out; check that sensor"
+            )
+    channels = [channels[index] for index in sorted(kept)]
+    fastest = max(channel.rate for channel in channels)
+    segments = segments[np.diff(segments)[:, 0] * fastest >= MIN_SEGMENT - 2]
+    length = np.diff(segments).sum()
+    if length * fastest < MIN_SAMPLES - 2:
+        raise CannotTell("too_short", f"only {length:.3g} s of the record are free of gaps; use a longer one")
+    if length < 0.9 * (window.end - origin):
+        warnings.append(
+            f"gaps: {length:.0f} s of {window.end - origin:.0f} s could be used; if that is unexpected, check the link"
+        )
+    clipped = [channel.name for channel in channels if _is_clipped(channel.samples)]
+    if clipped:
+        warnings.append(
+            f"clipped: {', '.join(clipped)} hit the end of the range, so no nonlinear term was tried and the load is "
+            "understated; choose a wider range on the sensor"
+        )
+    return Screened(tuple(channels), segments - segments[0, 0], origin + segments[0, 0], bool(clipped), tuple(warnings))
+
+
+def runs(mask: Array, least: int = 1) -> Array:
+    """Start and stop of each run of True that is at least so long: (count, 2)."""
+    found = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    return found[found[:, 1] - found[:, 0] >= least]
+
+
+def _mended(channel: Channel) -> Channel:
+    samples = np.where(np.abs(channel.samples) < LARGEST, channel.samples, np.nan)
+    for start, stop in runs(samples[1:] == samples[:-1], STUCK):
+        samples[start : stop + 1] = np.nan
+    missing = np.isnan(samples)
+    holes = [i for a, b in runs(missing) if b - a <= BRIDGED and a > 0 and b < len(samples) for i in range(a, b)]
+    if holes:
+        present = np.flatnonzero(~missing)
+        samples[holes] = CubicSpline(present, samples[present])(holes)
+    return replace(channel, samples=samples)
+
+
+def _intersect(first: Array, second: Array) -> Array:
+    times = np.concatenate([first.ravel(), second.ravel()])
+    order = np.argsort(times, kind="stable")
+    both = np.flatnonzero(np.cumsum(np.tile([1, -1], len(times) // 2)[order]) == 2)
+    return np.column_stack([times[order][both], times[order][both + 1]])
+
+
+def _is_clipped(samples: Array) -> bool:
+    """Coarse quantisation also repeats the extreme value, but less often than the value next to it."""
+    for signed in (samples, -samples):
+        top = np.nanmax(signed)
+        count = np.count_nonzero(signed == top)
+        if count >= max(10, len(samples) // 2000):
+            below = signed[signed < top]
+            if len(below) and count > 2 * np.count_nonzero(below == below.max()):
+                return True
+    return False

@@ -1,0 +1,83 @@
+"""One mode's own record, drawn out of the channels of its band."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mantra_core.arrays import Array
+from mantra_core.discovery.likelihood import Motion, Parameters
+from mantra_core.discovery.modes import Group, interference, physical_noise
+from mantra_core.discovery.transform import Transform
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """A mode of a group."""
+
+    group: Group
+    index: int
+
+    @property
+    def omega(self) -> float:
+        return float(self.group.fit.model.omega[self.index])
+
+    @property
+    def half_width(self) -> float:
+        return float(self.group.fit.model.half_width[self.index])
+
+    @property
+    def phase(self) -> complex:
+        """The rotation that makes its shape most nearly real."""
+        return complex(np.exp(-0.5j * np.angle(np.sum(self._shape**2))))
+
+    def shape(self, channels: int) -> Array:
+        """Real. The modulus is kept, since a lag between two sensors does not make either move less."""
+        turned, shape = self._shape * self.phase, np.zeros(channels)
+        shape[self.group.band.rows] = np.copysign(np.abs(turned), turned.real)
+        return shape
+
+    def prominence(self, channels: int) -> Array:
+        """Per channel, its share of the spectrum at its own peak."""
+        band, model = self.group.band, self.group.fit.model
+        peak = np.array([self.omega])
+        whole = replace(model, noise=physical_noise(model, band.omega)).spectrum(peak)[0]
+        power = model.load[self.index, self.index].real * abs(model.response(peak)[0, self.index] * self._shape) ** 2
+        share = np.zeros(channels)
+        share[band.rows] = power / (np.einsum("ij,jk,ik->i", band.restore, whole, band.restore.conj()).real + band.rest)
+        return share
+
+    @property
+    def _shape(self) -> Array:
+        return self.group.band.restore @ self.group.fit.model.shapes[:, self.index]
+
+
+def separate(record: Transform, member: Member, scale: float, low: float, high: float) -> tuple[Motion, Parameters]:
+    """The coordinate that goes with `scale` times the member's shape, and the band's linear fit of it.
+
+    Each bin is the best unbiased combination of the channels. What it cannot cancel of the neighbours is noise of a
+    known spectrum, so this holds with more modes than sensors too.
+    """
+    band, model, j = member.group.band, member.group.fit.model, member.index
+    bins = record.bins(low, high)
+    omega, shape = record.omega[bins], model.shapes[:, j]
+    noise, load = physical_noise(model, band.omega), model.load[j, j].real
+    against = interference(model, j, omega, noise)
+    weights = np.linalg.solve(against, np.broadcast_to(shape[:, None], (*against.shape[:2], 1)))[..., 0]
+    left = 1 / (weights @ shape.conj()).real
+    weights = weights.conj() * left[:, None]
+    if len(model.omega) > 1:  # loads that are coherent with this mode's add to it or take from it
+        response = model.response(omega)
+        others = np.delete((weights @ model.shapes) * response * model.load[:, j], j, axis=1).sum(axis=1)
+        left = np.maximum(left + 2 * (others * response[:, j].conj()).real, left / 10)
+    unit = 1 / (scale * member.phase)
+    mixed = np.sum((unit * weights @ band.project).T * record.as_order(band.order, bins, band.rows), axis=1)
+    to_displacement = omega ** -float(band.order)
+    motion = Motion(
+        record.taper,
+        bins,
+        (mixed * (to_displacement / 1j**band.order))[:, None],
+        (left * (abs(unit) * to_displacement) ** 2)[None],
+        np.delete(model.poles, j),
+    )
+    drift = np.array([[-(member.omega**2), -2 * member.half_width]])
+    return motion, Parameters(drift, np.array([[load * abs(unit) ** 2]]), np.ones(1))

@@ -1,0 +1,56 @@
+"""The weight a(t) that takes each unbroken stretch of a record smoothly to zero at its ends."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mantra_core.arrays import Array
+
+RECORD_SHARE = 0.025  # of the whole record, for a ramp; longer ones would waste data
+SEGMENT_SHARE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Taper:
+    segments: Array  # (count, 2): start and end in seconds
+    duration: float  # of the transform, padding included
+
+    @cached_property
+    def length(self) -> float:
+        return float(np.diff(self.segments).sum())
+
+    @cached_property
+    def ramps(self) -> Array:
+        return np.minimum(RECORD_SHARE * self.length, SEGMENT_SHARE * np.diff(self.segments)[:, 0])
+
+    @cached_property
+    def energy(self) -> float:
+        """The integral of a^2."""
+        return self._integral(2)
+
+    @cached_property
+    def efficiency(self) -> float:
+        """Independent observations per bin: a taper makes neighbouring bins alike."""
+        return self.energy**2 / (self.duration * self._integral(4))
+
+    def _integral(self, power: int) -> float:
+        ramp = np.mean(_smoothstep((np.arange(200) + 0.5) / 200)[0] ** power)
+        return float(self.length - 2 * (1 - ramp) * self.ramps.sum())
+
+    def sample(self, count: int, rate: float, start: float = 0.0) -> Array:
+        """a, a' and a'' at `count` times: (3, count)."""
+        values = np.zeros((3, count))
+        for (begin, end), ramp in zip(self.segments, self.ramps, strict=True):
+            a, b, c, d = np.ceil((np.array([begin, begin + ramp, end - ramp, end]) - start) * rate).clip(0, count)
+            a, b, c, d = int(a), int(b), int(c), int(d)
+            units = ramp ** -np.arange(3.0)[:, None]
+            values[:, a:b] = units * _smoothstep((start + np.arange(a, b) / rate - begin) / ramp)
+            values[0, b:c] = 1.0
+            values[:, c:d] = units * [[1], [-1], [1]] * _smoothstep((end - start - np.arange(c, d) / rate) / ramp)
+        return values
+
+
+def _smoothstep(u: Array) -> Array:
+    """The quintic from 0 to 1, and its two derivatives, which are both continuous."""
+    return np.array([u**3 * (10 - 15 * u + 6 * u**2), 30 * (u * (1 - u)) ** 2, 60 * u * (1 - u) * (1 - 2 * u)])

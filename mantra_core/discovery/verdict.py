@@ -1,0 +1,65 @@
+"""Whether a fit should be believed. Each refusal and warning says what to do."""
+
+from mantra_core.discovery.band_choice import misfit
+from mantra_core.discovery.block import Block
+from mantra_core.discovery.choice import is_stable, poles
+from mantra_core.discovery.result import CannotTell
+
+ROUGH = 0.4  # of the damping: a standard deviation beyond which P_f is little more than a guess
+UNKNOWN = 1.0
+POOR, USELESS = 0.35, 1.0  # in the logarithm of measured over fitted spectrum, beyond chance
+
+
+def fault(block: Block, advice: str) -> CannotTell | None:
+    """Why a block's equations are of no use, if they are not."""
+    found = poles(block.rivals[0], block.motion.size)
+    where = describe(block)
+    if residual_excess(block) > USELESS:
+        return CannotTell("poor_fit", f"the equations do not reproduce the spectrum {where}; {advice}")
+    if not block.converged:
+        return CannotTell("not_converged", f"the fit {where} did not converge; use a longer record, or {advice}")
+    if any(abs(pole.damping_ratio) * UNKNOWN < pole.damping_sd for pole in found):
+        return CannotTell("too_short", f"the record is too short to show the damping {where}; use a longer one")
+    if not found or not is_stable(block.rivals[0], block.motion.size):
+        return CannotTell(
+            "unstable",
+            f"the motion {where} grows or does not oscillate, so it has no steady state; look at the record, and "
+            "if the growth is real, inspect the structure",
+        )
+    return None
+
+
+def residual_excess(block: Block) -> float:
+    return float(misfit(block.cells, block.parameters, block.inflation, peaks=True)[1].max())
+
+
+def describe(block: Block) -> str:
+    return "at " + _listed([block]) if block.memory.frequencies else "in the band"
+
+
+def block_warnings(blocks: list[Block], advice: str) -> list[str]:
+    rough = [b for b in blocks if any(p.damping_sd > ROUGH * p.damping_ratio for p in poles(b.rivals[0], b.motion.size))]
+    poor = [block for block in blocks if residual_excess(block) > POOR]
+    gusty = [block for block in blocks if block.inflation > 1]
+    warnings = [
+        f"prior_dropped: {block.contradiction} {describe(block)}, so earlier windows were forgotten; if this "
+        "persists, inspect the structure"
+        for block in blocks
+        if block.contradiction
+    ]
+    if rough:
+        warnings.append(
+            f"short_record: the damping at {_listed(rough)} is known only roughly, and so is P_f; use a longer record"
+        )
+    if poor:
+        warnings.append(f"poor_residuals: the fit misses the spectrum around {_listed(poor)}; {advice}")
+    if gusty:
+        warnings.append(
+            f"unsteady_load: the load at {_listed(gusty)} comes in bursts, so the intervals are wider, nonlinear "
+            "damping was not tried, and P_f is for the mean load; allow for gusts in the limit or the load factor"
+        )
+    return warnings
+
+
+def _listed(blocks: list[Block]) -> str:
+    return ", ".join(f"{frequency:.3g}" for block in blocks for frequency in block.memory.frequencies) + " Hz"
