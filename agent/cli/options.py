@@ -29,7 +29,7 @@ def positive(value: float | None) -> float | None:
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="CSV or other text, Parquet, .npy, miniSEED or TDMS; may be packed."),
+    typer.Argument(help="CSV or other text, Parquet, .npy, miniSEED or TDMS; may be packed."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result to a .png, .svg or .pdf file.")]

@@ -48,7 +48,7 @@ def number_text(value: float, digits: int = 3, unicode: bool = True) -> str:
 
 
 def equation_text(equation: Document, unicode: bool = True) -> str:
-    """Such as `dv₁ = (−1001 x₁ − 1.98 v₁ − 99600 x₁³) dt + 0.999 dB₁`."""
+    """Such as `dv₁ = (-1001 x₁ - 1.98 v₁ - 99600 x₁³) dt + 0.999 dB₁`."""
     index = equation["coordinate"][1:]
     diffusion = equation["diffusion"]
     if [entry["term"] for entry in diffusion] == ["1"] and diffusion[0]["mean"] > 0:

@@ -58,13 +58,12 @@ def find_clock(
     """The clock, and every column that tells the time or counts rows. `rates` are those that the user expects."""
     numbers = {i: floats(array) for i, array in head.items() if sheet.columns[i].kind == "number"}
     named = [i for i, values in numbers.items() if _named_time(sheet.columns[i], values)]
-    ramps = [i for i, values in numbers.items() if i not in named and _is_ramp(values)]
-    counters = [i for i in ramps if usual_step(numbers[i]) == 1 and np.nanmin(numbers[i]) < DATED_FROM]
-    # Under a name that says nothing, only a leading column passes for time, and only one with no other unit.
-    leading = [i for i in ramps if i not in counters and i == len([j for j in counters if j < i])]
-    leading = [i for i in leading if not sheet.columns[i].unit]
     written = [i for i in head if i not in numbers]
-    candidates, spent = [*written, *named, *leading], {*written, *named, *leading, *counters}
+    bare = [i for i in numbers if i not in named and not _may_drift(sheet.columns[i])]
+    ramps = [i for i in bare if _is_ramp(numbers[i])]
+    counters = [i for i in ramps if usual_step(numbers[i]) == 1 and np.nanmin(numbers[i]) < DATED_FROM]
+    leading = [i for i in ramps if i not in counters][:1]  # passes for time under any name, or none
+    candidates, spent = [*written, *named, *leading], {*written, *named, *ramps}
     if options.time is not None and options.time.lower() == "none":
         return None, spent
     if options.time is not None:
@@ -102,7 +101,9 @@ def _words(column: Column) -> list[str]:
 
 def _named_time(column: Column, values: Array) -> bool:
     words = _words(column)
-    if not np.isfinite(values).any() or (column.unit and not time_unit(column.unit) and column.unit.lower() != "utc"):
+    if not np.isfinite(values).any() or (
+        column.unit and not time_unit(column.unit) and column.unit.lower() not in ("utc", "ts")
+    ):
         return False
     if column.name.lower() in ("time", "timestamp"):
         return True
@@ -114,13 +115,18 @@ def _named_time(column: Column, values: Array) -> bool:
     return words[:1] in (["t"], ["ts"], ["s"], ["ms"]) and len(steps) > 0 and (steps > 0).mean() > 0.9
 
 
+def _may_drift(column: Column) -> bool:
+    """A measured value can climb evenly for a while, as a temperature does in the morning."""
+    return bool(column.unit) or any(word.startswith(("temp", "air", "wall")) for word in _words(column))
+
+
 def _is_ramp(values: Array) -> bool:
     """Whether it climbs in even steps, as no vibration does."""
     steps = np.diff(values[np.isfinite(values)])
-    if len(steps) < 8 or (steps >= 0).mean() < 0.98:
+    if len(steps) < 20 or (steps >= 0).mean() < 0.98:
         return False
     usual = np.median(steps)
-    return bool(usual > 0 and (np.abs(steps - usual) < 0.6 * usual).mean() > 0.8) or bool(np.nanmin(values) > 1e9)
+    return bool(usual > 0 and ((np.abs(steps - usual) < 0.6 * usual).mean() > 0.8 or np.nanmin(values) > 1e9))
 
 
 def _written_clock(sheet: Sheet, index: int, head: dict[int, pa.Array], options: ReadOptions) -> Clock:

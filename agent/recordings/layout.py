@@ -27,6 +27,7 @@ class Layout:
     first_line: int  # of samples, counted from 0
     columns: tuple[Column, ...]
     least_cells: int  # fewer than the columns where a logger leaves off empty cells at the end
+    blank: frozenset[int]  # columns with nothing in them so far, which may turn out to hold remarks
     titles: frozenset[str]  # the lines above the samples, which come again where files were joined
 
 
@@ -43,7 +44,7 @@ def split(line: str, delimiter: str) -> Row:
 
 
 def find_layout(lines: list[str], options: ReadOptions, where: str, warn: Warn) -> Layout:
-    filled = [n for n, line in enumerate(lines) if line.strip(' \t\n,;|"')]
+    filled = [n for n, line in enumerate(lines) if line.strip(' \t\n,;|"') and not re.match(r'"?sep=', line)]
     # The end of the head lies past the titles.
     sampled = [lines[n] for n in filled if re.search(r"\d", lines[n])][-_SAMPLE_ROWS:]
     delimiter = _delimiter(sampled, [lines[n] for n in filled], options, where)
@@ -71,7 +72,8 @@ def find_layout(lines: list[str], options: ReadOptions, where: str, warn: Warn) 
     if any(kind_of(cell) == "number" for row in above[used:] for cell in row) or (above and not used):
         warn(f"title_rows: {where}: the samples start on line {filled[start] + 1}; the lines above are taken as titles")
     titles = frozenset(lines[n].strip() for n in filled[:start] if any(map(str.isalpha, lines[n])))
-    return Layout(delimiter, decimal, filled[start], columns, min(least, len(columns)), titles)
+    blank = frozenset(i for i, kind in enumerate(kinds) if kind is None)
+    return Layout(delimiter, decimal, filled[start], columns, min(least, len(columns)), blank, titles)
 
 
 def _delimiter(sampled: list[str], lines: list[str], options: ReadOptions, where: str) -> str:
@@ -112,13 +114,16 @@ def _first_sample(rows: list[Row], kinds: list[Kind | None], least: int, where: 
         found = [(kind_of(cell), kind) for cell, kind in zip(row, kinds, strict=False) if kind not in (None, "text")]
         # Words in the first cell label a line of details. Further along they are a fault, which reading will name.
         fits = [seen == kind for seen, kind in found if seen]
-        return len(row) >= least and (fits[0] if fits else "text" not in map(kind_of, row))
+        empty = "text" not in map(kind_of, row) and any(cell.strip("-") for cell in row)  # dashes rule off a heading
+        return len(row) >= least and (fits[0] if fits else empty)
 
-    run = 0
+    run, samples = 0, []
     for position, row in enumerate(rows):
         run = run + 1 if is_sample(row) else 0
+        samples += [position] if run else []
         if run == _RUN or (run and position == len(rows) - 1):
-            return position + 1 - run
+            # Many samples above the first clean run are no titles: the rows between them are faults.
+            return samples[0] if len(samples) > run + _RUN else position + 1 - run
     raise InputError(f"{where} holds no table of samples in its first {len(rows)} lines")
 
 
@@ -184,7 +189,11 @@ def _columns(above: list[Row], kinds: list[Kind | None], delimiter: str, where: 
             units = row
         elif names and any(kind_of(cell) == "number" for cell in words):
             continue
-        elif 2 * len(words) >= len(typed) and not (units and names) and (len(set(words)) == len(words) or not names):
+        elif (
+            2 * (len(words) + (not row[0])) > len(typed)
+            and not (units and names)
+            and (len(set(words)) == len(words) or not names)
+        ):
             names, units = row, []
         used = position + 1
     if (

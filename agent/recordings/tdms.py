@@ -37,8 +37,10 @@ def read_tdms(source: Source, options: ReadOptions, warn: Warn) -> list[Sheet]:
             raise InputError(f"{source.name} holds no channel of numbers")
         names = [channel.name for channel in channels]
         sheets = []
-        for base, members in bases.items():
+        for shared, members in bases.items():
             columns = [_column(channel, names.count(channel.name) > 1) for channel in members]
+            # LabVIEW gives every channel a step, 1 s by default, so a channel of times goes before it.
+            base = replace(shared, step=0.0) if any(entry.is_called("time") for entry in columns) else shared
             if base.step:
                 columns.insert(0, _TIME)
             read = partial(_batches, source, base, [channel.name for channel in members])

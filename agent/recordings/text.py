@@ -140,7 +140,7 @@ class _CellReader:
             value: float | str | None
             if columns[i].kind == "number":
                 value = number(cells[i], self.layout.decimal) if cells[i] else math.nan
-                readable = value is not None
+                readable = value is not None or i in self.layout.blank
             else:
                 value = None if is_missing(cells[i]) else cells[i]
                 readable = value is None or kind_of(cells[i]) == columns[i].kind
