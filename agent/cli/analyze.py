@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -58,6 +59,9 @@ def analyze(
     sides: options.SidesOption = options.Sides.both,
     start: options.StartOption = options.Start.stationary,
     seed: options.SeedOption = 0,
+    posterior: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start warm from this file if it exists, and save to it.")
+    ] = None,
     as_json: options.JsonOption = False,
     plot: options.PlotOption = None,
     encoding: options.EncodingOption = None,
@@ -74,8 +78,11 @@ def analyze(
     from agent.cli.printing import new_console, print_assessment, printable
     from agent.cli.progress import Warnings, working
     from agent.recordings import Choice, read_recording
+    from agent.recordings.models import read_posterior
 
     options.check_plot(plot)
+    options.check_output(posterior)
+    previous = read_posterior(posterior) if posterior else None
     seconds = options.horizon_seconds(horizon)
     choice = Choice(_listed(channels), _listed(quantity), _listed(unit), rate, _row_range(rows), join and str(join))
     warn = Warnings(quiet=not as_json)
@@ -103,7 +110,7 @@ def analyze(
         from mantra_core.reliability import ReliabilitySettings
 
         settings = Settings(discovery, ReliabilitySettings(limits=tuple(limits), seed=seed))
-        assessment = assess(recording.window, None, settings)
+        assessment = assess(recording.window, previous, settings)
     assessment = replace(assessment, warnings=(*warn.given, *assessment.warnings))
     document = assessment.to_json(files[0].name.split(".")[0] or files[0].name)
     if as_json:
@@ -112,6 +119,8 @@ def analyze(
             print(printable(f"Cannot tell ({assessment.status}): {assessment.reason}"), file=sys.stderr)
     else:
         print_assessment(console, document)
+    if posterior and assessment.posterior:
+        posterior.write_text(json.dumps(assessment.posterior.to_json()), encoding="utf-8")
     if plot:
         from agent.cli.plotting import plot_assessment
 

@@ -98,10 +98,14 @@ def limit(names: list[str], threshold: float, horizon: float, sides: str, start:
 
 
 def check_plot(path: Path | None) -> None:
-    """Before the work, so that a slip of the pen does not cost its result."""
-    if path is None:
-        return
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+    if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot takes the name of a .png, .svg or .pdf file to write, not {str(path)!r}")
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"--plot: cannot write {path}: " + ("it is a folder" if path.is_dir() else "no such folder"))
+    check_output(path)
+
+
+def check_output(path: Path | None) -> None:
+    """Before the work, so that a slip of the pen does not cost its result."""
+    if path and (path.is_dir() or not path.parent.is_dir()):
+        raise InputError(
+            f"cannot write {path}: " + ("it is a folder" if path.is_dir() else "its folder does not exist")
+        )

@@ -65,6 +65,8 @@ def print_assessment(console: Console, assessment: Document) -> None:
         console.print(printable(f"Cannot tell ({assessment['status']}): {reason}"), style="bold red", soft_wrap=True)
         console.print("There is no model and no P_f. This does not mean that the structure is safe.", soft_wrap=True)
     else:
+        if assessment["warm_started"]:
+            console.print("Started warm from an earlier posterior")
         print_modes(console, assessment["modes"])
         print_equations(console, assessment["equations"])
         print_terms(console, assessment["equations"])
