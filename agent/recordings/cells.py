@@ -1,5 +1,6 @@
-"""One cell of a text table: a number, a date, a time of day, a gap, or words."""
+"""The cells of a text table: each a number, a date, a time of day, a gap, or words."""
 
+import csv
 import math
 import re
 import unicodedata
@@ -9,6 +10,8 @@ from agent.errors import InputError
 from agent.recordings.dates import CLOCK, is_date
 from agent.recordings.sheet import Kind
 
+Row = list[str]
+SPACES = " "  # as a delimiter: any run of them
 MISSING = frozenset(
     ["", "-", "--", "---", "?", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "null", "none", "inf", "+inf", "-inf"]
 ) | {"infinity", "+infinity", "-infinity", "∞", "-∞"}
@@ -20,6 +23,18 @@ _NUMBERS = {
     )
     for mark, group, least in ((".", ",", 0), (",", ".", 1))
 }
+
+
+def split(line: str, delimiter: str) -> Row:
+    if delimiter == SPACES and '"' not in line:
+        return line.split()
+    if '"' in line:
+        line = line.strip().replace("\t", " ") if delimiter == SPACES else line
+        try:
+            return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        except csv.Error:
+            return [line]
+    return [cell.strip() for cell in line.split(delimiter)]
 
 
 def is_missing(cell: str) -> bool:

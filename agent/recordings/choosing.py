@@ -14,7 +14,11 @@ from mantra_core.window import MAX_CHANNELS, QUANTITIES, Quantity
 
 _SI = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s2"}
 _NAME_STARTS = {"displacement": r"disp|deflection", "velocity": r"vel", "acceleration": r"acc(?!ura)|beschl"}
-_NOT_MOTION = re.compile(r"(?<![a-z])(temp|humid|batt|wind|rssi|status|pressure|gyr|strain)", re.IGNORECASE)
+_NOT_MOTION = re.compile(
+    r"(?<![a-z])(temp|humid|batt|wind(?!ow)|rssi|status|pressure|gyr|strain)|^(year|month|day|hour|minute|second)$",
+    re.IGNORECASE,
+)
+_DERIVED = re.compile(r"absolute|magnitude|resultant", re.IGNORECASE)  # the length of a vector has no sign
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,7 @@ def choose(tracks: list[Track], choice: Choice, warn: Warn) -> list[Track]:
 
 def _motion(tracks: list[Track], choice: Choice) -> list[Track]:
     asked = set(choice.quantities) or {quantity_of(unit) or "" for unit in choice.units} or set(QUANTITIES)
+    tracks = [track for track in tracks if not _DERIVED.search(track.column.name)] or tracks
     with_units = [track for track in tracks if quantity_of(track.column.unit or "")]
     bare = [
         track

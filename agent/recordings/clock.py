@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from agent.errors import InputError
 from agent.recordings.dates import clock_seconds, date_order, date_seconds
-from agent.recordings.sheet import SECONDS_IN, Column, ReadOptions, Sheet, time_unit
+from agent.recordings.repairs import NO_CLOCK
+from agent.recordings.sheet import SECONDS_IN, Column, ReadOptions, Sheet, Warn, time_unit
 from mantra_core.arrays import Array
 
 DATED_FROM = 1e8  # seconds since 1970; a clock that shows less was counting from its own start
@@ -53,46 +54,70 @@ def usual_step(times: Array) -> float:
 
 
 def find_clock(
-    sheet: Sheet, head: dict[int, pa.Array], options: ReadOptions, rates: Sequence[float]
+    sheet: Sheet, head: dict[int, pa.Array], options: ReadOptions, rates: Sequence[float], warn: Warn
 ) -> tuple[Clock | None, set[int]]:
     """The clock, and every column that tells the time or counts rows. `rates` are those that the user expects."""
     numbers = {i: floats(array) for i, array in head.items() if sheet.columns[i].kind == "number"}
-    named = [i for i, values in numbers.items() if _named_time(sheet.columns[i], values)]
     written = [i for i in head if i not in numbers]
-    bare = [i for i in numbers if i not in named and not _may_drift(sheet.columns[i])]
-    ramps = [i for i in bare if _is_ramp(numbers[i])]
-    counters = [i for i in ramps if usual_step(numbers[i]) == 1 and np.nanmin(numbers[i]) < DATED_FROM]
-    leading = [i for i in ramps if i not in counters][:1]  # passes for time under any name, or none
-    candidates, spent = [*written, *named, *leading], {*written, *named, *ramps}
-    if options.time is not None and options.time.lower() == "none":
-        return None, spent
+    named = [i for i, values in numbers.items() if _named_time(sheet.columns[i], values)]
+    ramps = [i for i in numbers if i not in named and not _may_drift(sheet.columns[i]) and _is_ramp(numbers[i])]
+    # A ramp passes for time under any name, or none, unless it rises by ones as a row number does.
+    unnamed = [i for i in ramps if usual_step(numbers[i]) != 1 or np.nanmin(numbers[i]) >= DATED_FROM]
+    candidates, spent = [*written, *named, *unnamed], {*written, *named, *ramps}
     if options.time is not None:
-        candidates = [i for i in head if sheet.columns[i].is_called(options.time) or options.time == str(i + 1)][:1]
-        if not candidates:
-            known = ", ".join(sheet.columns[i].name or str(i + 1) for i in head)
-            raise InputError(f"{sheet.name} has no column {options.time!r} to take the time from; it has {known}")
-    clocks, refusals = [], []
+        candidates = _asked_for(sheet, head, options.time)
+        return _finest(sheet, head, candidates, options, rates, warn), spent | set(candidates)
+    clock = _finest(sheet, head, candidates, options, rates, warn)
+    if clock is None and (words := [c for c in sheet.columns if c.kind == "text" and _TIME_WORDS & set(_words(c))]):
+        raise InputError(
+            f"{sheet.name}: cannot read the column {words[0].name!r} as times; write them like "
+            f"2026-01-31 14:05:09.250, or {NO_CLOCK}"
+        )
+    steps = [usual_step(numbers[i]) for i in candidates if i in numbers and _is_ramp(numbers[i])]
+    if not all(_same_pace(steps[0], step) for step in steps):
+        raise InputError(
+            f"{sheet.name} has several time columns that run at different rates; choose one with --time, "
+            "and the columns that go with it"
+        )
+    return clock, spent
+
+
+def _asked_for(sheet: Sheet, head: dict[int, pa.Array], name: str) -> list[int]:
+    if name.lower() == "none":
+        return []
+    found = [i for i in head if sheet.columns[i].is_called(name) or name == str(i + 1)]
+    if not found:
+        known = ", ".join(sheet.columns[i].name or str(i + 1) for i in head)
+        raise InputError(f"{sheet.name} has no column {name!r} to take the time from; it has {known}")
+    return found[:1]
+
+
+def _finest(
+    sheet: Sheet,
+    head: dict[int, pa.Array],
+    candidates: list[int],
+    options: ReadOptions,
+    rates: Sequence[float],
+    warn: Warn,
+) -> Clock | None:
+    """The first clock that tells the rows apart: a file may hold a date to the second and a fine count beside it."""
+    coarse = None
     for index in candidates:
-        try:
-            if index in numbers:
-                clock = _numeric_clock(sheet, index, numbers[index], options, rates)
-            else:
-                clock = _written_clock(sheet, index, head, options)
-        except InputError as refusal:
-            refusals.append(refusal)
-            continue
-        if clock:
-            clocks.append(clock)
-    for clock in clocks:  # a file may hold both a date to the second and a fine count of seconds
-        if (np.diff(clock.seconds(sheet, [head[i] for i in clock.columns])) == 0).sum() <= 0.2 * len(
-            head[clock.columns[0]]
-        ):
-            if refusals and sheet.columns[clock.columns[0]].kind == "clock":
-                break  # the time of day alone would lose the date in silence
-            return clock, spent | set(candidates)
-    if refusals:
-        raise refusals[0]
-    return next(iter(clocks), None), spent | set(candidates)
+        if sheet.columns[index].kind == "number":
+            clock = _numeric_clock(sheet, index, floats(head[index]), options, rates, warn)
+        else:
+            clock = _written_clock(sheet, index, head, options)
+        times = clock.seconds(sheet, [head[i] for i in clock.columns]) if clock else ()
+        if clock and np.count_nonzero(np.diff(times) == 0) <= 0.2 * len(times):
+            return clock
+        coarse = coarse or clock
+    return coarse
+
+
+def _same_pace(step: float, other: float) -> bool:
+    """Whether two columns could be one clock in two units, or one of them a count of rows."""
+    ratios = [one / two for one in SECONDS_IN.values() for two in SECONDS_IN.values()]
+    return 1 in (step, other) or any(abs(step / other / ratio - 1) < 0.1 for ratio in ratios)
 
 
 def _words(column: Column) -> list[str]:
@@ -149,7 +174,7 @@ def _order(sheet: Sheet, index: int, head: pa.Array) -> str:
 
 
 def _numeric_clock(
-    sheet: Sheet, index: int, values: Array, options: ReadOptions, rates: Sequence[float]
+    sheet: Sheet, index: int, values: Array, options: ReadOptions, rates: Sequence[float], warn: Warn
 ) -> Clock | None:
     """None where the column only counts samples."""
     column, step = sheet.columns[index], usual_step(values)
@@ -174,5 +199,7 @@ def _numeric_clock(
             f"{sheet.name}: the time in column {column.name or index + 1!r} rises by {step:g} a row and has no unit; "
             "pass --time-unit (s, ms, us, ...)"
         )
+    if step >= 0.2 and not (stated or options.time_unit or expected or since_1970):
+        warn(f"time_unit: {sheet.name}: times are taken as seconds, which gives {1 / step:g} Hz; or pass --time-unit")
     offset = -_SPREADSHEET_DAY_OF_1970 * _DAY if unit == "d" and 30_000 < first < 80_000 else 0.0
     return Clock((index,), SECONDS_IN[unit], offset)

@@ -1,6 +1,5 @@
 """How a text table is laid out, told from its first lines: separator, titles, headings, units, decimal mark."""
 
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -8,16 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.errors import InputError
-from agent.recordings.cells import decimal_mark, kind_of, number
-from agent.recordings.sheet import Column, Kind, ReadOptions, Warn, check_width, column, distinct, is_unit
+from agent.recordings.cells import SPACES, Row, decimal_mark, kind_of, number, split
+from agent.recordings.headings import read_headings
+from agent.recordings.sheet import Column, Kind, ReadOptions, Warn, check_not_interleaved, check_width
 
-SPACES = " "
 COMMENT_MARKS = ("# ", "#\t", "%", "//")
 _SAMPLE_ROWS = 60
 _RUN = 5  # rows of samples in a row, to show that the titles are over
 _INTEGER = re.compile(r"[+-]?\d+")
-
-Row = list[str]
 
 
 @dataclass(frozen=True)
@@ -29,18 +26,6 @@ class Layout:
     least_cells: int  # fewer than the columns where a logger leaves off empty cells at the end
     blank: frozenset[int]  # columns with nothing in them so far, which may turn out to hold remarks
     titles: frozenset[str]  # the lines above the samples, which come again where files were joined
-
-
-def split(line: str, delimiter: str) -> Row:
-    if delimiter == SPACES and '"' not in line:
-        return line.split()
-    if '"' in line:
-        line = line.strip().replace("\t", " ") if delimiter == SPACES else line
-        try:
-            return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-        except csv.Error:
-            return [line]
-    return [cell.strip() for cell in line.split(delimiter)]
 
 
 def find_layout(lines: list[str], options: ReadOptions, where: str, warn: Warn) -> Layout:
@@ -64,15 +49,12 @@ def find_layout(lines: list[str], options: ReadOptions, where: str, warn: Warn) 
         spread = rows[start :: max(1, (len(rows) - start) // _SAMPLE_ROWS)]
         decimal = decimal_mark((c for row in spread for c in row if kind_of(c) == "number"), delimiter, where)
     start += _numeric_titles(rows[start:], kinds, decimal)
-    least = min(common)
-    above = [_heading_cells(lines[n], delimiter, kinds) for n in filled[:start]]
-    columns, used = _columns(above, kinds, delimiter, where)
-    if delimiter == SPACES:
-        least = width
-    if any(kind_of(cell) == "number" for row in above[used:] for cell in row) or (above and not used):
-        warn(f"title_rows: {where}: the samples start on line {filled[start] + 1}; the lines above are taken as titles")
+    for place in (i for i, kind in enumerate(kinds) if kind == "text"):
+        check_not_interleaved([row[place] for row in body if place < len(row)], where)
+    columns = read_headings([lines[n] for n in filled[:start]], kinds, delimiter, where, warn)
+    least = width if delimiter == SPACES else min(common)
     titles = frozenset(lines[n].strip() for n in filled[:start] if any(map(str.isalpha, lines[n])))
-    blank = frozenset(i for i, kind in enumerate(kinds) if kind is None)
+    blank = frozenset(i for i, kind in enumerate(kinds) if kind is None) | frozenset(range(width, len(columns)))
     return Layout(delimiter, decimal, filled[start], columns, min(least, len(columns)), blank, titles)
 
 
@@ -138,75 +120,9 @@ def _numeric_titles(rows: list[Row], kinds: list[Kind | None], decimal: str) -> 
     whole = [any(row) and all(_INTEGER.fullmatch(cell) for cell in row if cell) for row in cells]
     low, high = np.fmin.reduce(values[10:]), np.fmax.reduce(values[10:])
     far = (np.abs(values[:10] - (low + high) / 2) > 50 * (high - low)) & (high > low)
-    count = 0
-    for position in range(10):
-        if not np.nan_to_num(values[position]).any():
-            continue  # loggers and simulations start from zero
-        unlike = whole[position] and position == count and len(numeric) > 1 and not any(whole[10:])
-        if (unlike and (values[position, 0] != 0 or _counts_up(values[position]))) or 2 * far[position].sum() >= len(
-            numeric
-        ):
-            count = position + 1
-    return count
-
-
-def _counts_up(row: np.ndarray) -> bool:
-    return bool((np.diff(row) == 1).all())
-
-
-def _heading_cells(line: str, delimiter: str, kinds: list[Kind | None]) -> Row:
-    line = re.sub(r"^ *(#|%|//) *", "", line)
-    row = split(line, delimiter)
-    if delimiter == SPACES or (len(row) == 1 and len(kinds) > 1):
-        if kinds[:2] == ["date", "clock"] and len(row) == len(kinds) - 1:
-            return ["date", *row]
-        # Spaces also part a name from its unit, and one word of a name from the next.
-        for spelled in (
-            row,
-            re.findall(r"\S+(?: ?[\[(][^\])]*[\])])?", line),
-            re.split(r"\s{2,}|\t|, *", line.strip()),
-        ):
-            if len(spelled) == len(kinds) and (delimiter == SPACES or "," not in line):
-                return spelled if delimiter == SPACES else row
-    return row
-
-
-def _columns(above: list[Row], kinds: list[Kind | None], delimiter: str, where: str) -> tuple[tuple[Column, ...], int]:
-    """The columns, and how many rows down the last heading stands."""
-    typed = [i for i, kind in enumerate(kinds) if kind]
-    names: Row = []
-    units: Row = []
-    used = 0
-    for position, row in enumerate(above):
-        words = [cell for cell in row if cell]
-        fractions = any(kind_of(cell) in ("date", "clock", "number") and not cell.isdigit() for cell in words)
-        if len(row) <= typed[-1] or fractions or not any(kind_of(cell) == "text" for cell in words):
-            continue
-        if delimiter == SPACES and len(row) != len(kinds):
-            continue
-        unit_like = sum(is_unit(cell) or cell[0] + cell[-1] in ("[]", "()") for cell in words)
-        if unit_like == len(words) > 1 or (names and 2 * unit_like >= len(words)):
-            units = row
-        elif names and any(kind_of(cell) == "number" for cell in words):
-            continue
-        elif (
-            2 * (len(words) + (not row[0])) > len(typed)
-            and not (units and names)
-            and (len(set(words)) == len(words) or not names)
-        ):
-            names, units = row, []
-        used = position + 1
-    if (
-        not names
-        and above
-        and delimiter == ","
-        and 1 < len(above[-1]) < len(kinds)
-        and all(kind_of(cell) == "text" for cell in above[-1])
-    ):
-        raise InputError(
-            f"{where}: the heading has {len(above[-1])} names but the rows have {len(kinds)} cells; "
-            "where numbers have decimal commas, separate the cells with semicolons"
-        )
-    width = max(typed[-1], *(i for i, name in enumerate(names) if name), 0) + 1
-    names, units, kinds = names + [""] * width, units + [""] * width, kinds + [None] * width
-    return distinct((column(names[i], units[i], kinds[i] or "number") for i in range(width)), where), used
+    for position, row in enumerate(values[:10]):
+        numbering = row[0] != 0 or (np.diff(row) == 1).all()  # a simulation may start from 0, 1 or the like
+        unlike = whole[position] and not any(whole[10:]) and len(numeric) > 1 and numbering
+        if not np.nan_to_num(row).any() or not (unlike or 2 * far[position].sum() >= len(numeric)):
+            return position
+    return 10

@@ -9,17 +9,35 @@ import pyarrow.parquet as pq
 
 from agent.errors import InputError
 from agent.recordings.cells import kind_of
-from agent.recordings.sheet import BATCH_ROWS, Batch, Column, Kind, ReadOptions, Sheet, Warn, column, distinct
+from agent.recordings.sheet import (
+    BATCH_ROWS,
+    Batch,
+    Column,
+    Kind,
+    ReadOptions,
+    Sheet,
+    Warn,
+    check_not_interleaved,
+    column,
+    distinct,
+)
 from agent.recordings.source import Source
 
 
 def read_parquet(source: Source, options: ReadOptions, warn: Warn) -> list[Sheet]:
     with _open(source) as file:
-        first = next(file.iter_batches(1), None)
+        first = next(file.iter_batches(60), None)
         if first is None:
             raise InputError(f"{source.name} holds no rows")
         if len(set(first.schema.names)) < first.num_columns:
             raise InputError(f"{source.name} has two columns of the same name")
+        for cells in first.columns:
+            if (
+                pa.types.is_string(cells.type)
+                or pa.types.is_large_string(cells.type)
+                or pa.types.is_dictionary(cells.type)
+            ):
+                check_not_interleaved(cells.to_pylist(), source.name)
         columns = distinct(map(_column, first.schema, first.columns), source.name)
     return [Sheet(source.name, source.size, columns, partial(_batches, source))]
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import pyarrow as pa
@@ -27,6 +28,7 @@ _OTHER_UNITS = re.compile(
     r"-|%|%rh|°|(°|º|deg ?)[cf]?|℃|k|m?rad(/s)?|(deg|°)/s|[km]?n|[hkm]?pa|m?bar|ma|hz|db"
     r"|[uµμ]t|[uµμm]m/m|[µμ]ε|utc|ts|rn"
 )
+_HOLDS_UNIT = re.compile(r"(?<![A-Za-z])([mµu]?g|gal|[mcµu]?m/s)(?![A-Za-z])")  # as in "10^-3 g"
 
 Warn = Callable[[str], None]  # takes "name: what happened and what to do"
 Kind = Literal["number", "date", "clock", "text"]  # a date may hold a time of day; a clock holds only that
@@ -84,7 +86,7 @@ def column(label: str, unit: str | None = None, kind: Kind = "number") -> Column
     if match:
         written = next(group for group in match.groups()[1:] if group is not None).strip()
         # Round brackets also hold places, as in "acc (roof)", and square ones numbers, as in "acc[0]".
-        if is_unit(written) or (match[2] and not written.isdigit()):
+        if is_unit(written) or (match[3] and _HOLDS_UNIT.search(written)) or (match[2] and not written.isdigit()):
             name, unit = match[1].strip(" _"), written
     unit = (unit or "").strip("[]() ")
     return Column(name, None if unit in ("", "-") else unit, kind, label)
@@ -108,3 +110,13 @@ def distinct(columns: Iterable[Column], where: str) -> tuple[Column, ...]:
 def check_width(count: int, where: str) -> None:
     if count > MAX_COLUMNS:
         raise InputError(f"{where}: {count} columns are more than the limit of {MAX_COLUMNS}; one row is one sample")
+
+
+def check_not_interleaved(words: Sequence[object], where: str) -> None:
+    """A column in which a few words take turns shows that the rows belong to different sensors."""
+    turns = sum(one != other for one, other in pairwise(words))
+    if turns > 0.7 * len(words) and 3 * len(set(words)) <= len(words):
+        raise InputError(
+            f"{where}: its rows take turns between {words[0]!r:.40}, {words[1]!r:.40} and so on; "
+            "give each sensor a column, or a file, of its own"
+        )

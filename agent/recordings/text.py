@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from agent.errors import InputError
-from agent.recordings.cells import is_missing, kind_of, number
+from agent.recordings.cells import SPACES, is_missing, kind_of, number, split
 from agent.recordings.encoding import FALLBACK, detect_encoding
-from agent.recordings.layout import COMMENT_MARKS, SPACES, Layout, find_layout, split
+from agent.recordings.layout import COMMENT_MARKS, Layout, find_layout
 from agent.recordings.sheet import Batch, ReadOptions, Sheet, Warn
 from agent.recordings.source import Source
 
@@ -77,7 +77,7 @@ def _parse_clean(chunk: str, layout: Layout, wanted: Sequence[int]) -> list[pa.A
         if '"' in chunk:
             return None
         delimiter, chunk = "\t", "\n".join(["\t".join(line.split()) for line in chunk.split("\n")])
-    cells = max(width, chunk.partition("\n")[0].count(delimiter) + 1)
+    cells = max(layout.least_cells, chunk.lstrip("\n").partition("\n")[0].count(delimiter) + 1)
     types = {str(i): pa.float64() if layout.columns[i].kind == "number" else pa.string() for i in wanted}
     types |= {str(i): pa.null() for i in range(width, cells)}  # trailing separators, with nothing between
     try:
@@ -86,7 +86,11 @@ def _parse_clean(chunk: str, layout: Layout, wanted: Sequence[int]) -> list[pa.A
             csv.ReadOptions(column_names=[str(i) for i in range(cells)], use_threads=False, block_size=2**23),
             csv.ParseOptions(delimiter=delimiter),
             csv.ConvertOptions(
-                column_types=types, include_columns=list(types), decimal_point=layout.decimal, strings_can_be_null=True
+                column_types=types,
+                include_columns=list(types),
+                include_missing_columns=True,
+                decimal_point=layout.decimal,
+                strings_can_be_null=True,
             ),
         )
     except pa.ArrowInvalid:

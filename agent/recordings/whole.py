@@ -11,6 +11,7 @@ from agent.errors import InputError
 from agent.recordings.choosing import Choice, Measure, choose, measure
 from agent.recordings.joining import Track, find_tracks
 from agent.recordings.parts import Part, check_clocks, follow
+from agent.recordings.repairs import NO_CLOCK, shares_times
 from agent.recordings.sheet import Column, ReadOptions, Warn
 from agent.recordings.table import MAX_VALUES, Table, open_tables
 from agent.sampling import to_channel
@@ -129,6 +130,8 @@ def _ordered(table: Table, times: Array, values: Array, first_row: int, warn: Wa
             f"{table.name}: the time goes back by {behind[row]:g} s at row {row + first_row:,} of the samples; "
             "choose one stretch with --rows"
         )
+    if shares_times(times, values):
+        raise InputError(f"{table.name}: many rows share a time but hold different samples; {NO_CLOCK}")
     unique, places = np.unique(times, return_index=True)
     if len(unique) < len(times):
         warn(f"repeated_times: {table.name}: {len(times) - len(unique)} rows repeat a time and are left out")

@@ -34,6 +34,7 @@ SAVED_AS = {
     "blank rows": "".join(["\n", *LINES[:50], "\n", "  \n", ",,\n", *LINES[50:], ",,\n\n"]),
     "titles": "Bell tower, March\nRate,100.0\nDate,2026-03-04\n\n" + CLEAN,
     "long preamble": "".join(f"setting {i}: {i * 1.5}\n" for i in range(300)) + CLEAN,
+    "labview": "Channels,2,,\nDelta_X,0.01,0.01,\n***End***,,,\nX_Value,north,east,Comment\n" + BODY,
     "separator hint": "sep=;\n" + EUROPEAN,
     "group names above": "Clock,Top,Top\n" + CLEAN,
     "numpy heading": "# " + CLEAN.replace(",", " "),
@@ -111,6 +112,22 @@ def test_an_empty_cell_is_a_gap_and_moves_nothing(tmp_path, gap, timed):
     expected[70, 0] = np.nan
     assert_is_the_recording(channels, values=expected)
     assert kinds(warnings) == {"gaps"}
+
+
+def test_a_loggers_mark_for_no_value_is_a_gap(tmp_path):
+    channels, warnings = read(write(tmp_path, CLEAN.replace(f"{VALUES[3, 0]:.5f}", "-9999")))
+    assert np.flatnonzero(np.isnan(channels["north"].samples)).tolist() == [3]
+    assert kinds(warnings) == {"no_value", "gaps"}
+
+
+def test_a_unit_in_a_title_is_pointed_out(tmp_path):
+    assert kinds(read(write(tmp_path, "Units: mg\n" + CLEAN))[1]) == {"title_unit"}
+
+
+@pytest.mark.parametrize("heading", ["time,north,east\ns,furlong,furlong", "time,north (10^-3 g),east (10^-3 g)"])
+def test_an_unknown_unit_is_not_taken_for_si(tmp_path, heading):
+    with pytest.raises(InputError, match="give --unit"):
+        read(write(tmp_path, csv_text(heading)))
 
 
 @pytest.mark.parametrize("footer", ["Total,12.5,13.5\n", "End of export\n\nSigned\n", "2.00,0.1"])

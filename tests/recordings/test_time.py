@@ -95,6 +95,33 @@ def test_stamps_to_the_second_give_the_rate(tmp_path):
     assert kinds(warnings) == {"coarse_time"}
 
 
+@pytest.mark.parametrize("rate", [120, 256])
+def test_times_rounded_to_less_than_a_sample_keep_the_true_rate(tmp_path, rate):
+    channels, _ = read(write(tmp_path, csv_text(time=lambda i: f"{i / rate:.2f}")))
+    assert channels["north"].rate == pytest.approx(rate, rel=1e-3)
+    np.testing.assert_array_equal(channels["north"].samples, VALUES[:, 0])
+
+
+def test_rows_written_twice_count_once(tmp_path):
+    lines = csv_text().splitlines(keepends=True)
+    channels, warnings = read(write(tmp_path, "".join(line * (1 + (i % 10 == 9)) for i, line in enumerate(lines))))
+    assert_is_the_recording(channels)
+    assert kinds(warnings) == {"repeated_times"}
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "cause"),
+    [
+        ("time,sensor", lambda i: f"{i / 200},{'AB'[i % 2]}", "take turns between 'A', 'B'"),
+        ("t1,t2", lambda i: f"{i / 100},{i / 50}", "several time columns"),
+        ("time", lambda i: f"20260304T1000{i / 100:05.2f}", "cannot read the column 'time'"),
+    ],
+)
+def test_a_table_with_no_one_clock_is_refused(tmp_path, heading, cells, cause):
+    with pytest.raises(InputError, match=cause):
+        read(write(tmp_path, csv_text(f"{heading},north,east", cells)))
+
+
 def test_missing_rows_stay_a_gap(tmp_path):
     channels, _ = read(write(tmp_path, csv_text(time=lambda i: f"{(i + 50 * (i >= 100)) / 100}")))
     assert_is_the_recording(channels, values=np.insert(VALUES, [100] * 50, np.nan, axis=0))
