@@ -1,0 +1,45 @@
+"""Compile with numba, and keep the machine code on disk wherever that is possible."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+
+LANES = 256  # paths that advance together: one row of them is 1 kB, so a small model stays in the first-level cache
+
+# No "nnan" or "ninf": a path that runs away must still be seen. The caller owns every array, so nothing counts
+# references (_nrt), which would cost more than a pass over the lanes.
+_FLAGS = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy", "nogil": True, "_nrt": False}
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """For a function that only compiled code calls."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function)
+
+
+def entry(function: Callable[..., Any]) -> Any:
+    """For a function that Python calls. Numba tries NUMBA_CACHE_DIR, the package and the user's cache folder."""
+    with suppress(RuntimeError):
+        return numba.njit(cache=True, **_FLAGS)(function)
+    before = numba.config.CACHE_DIR
+    try:
+        numba.config.CACHE_DIR = str(_private_folder())
+        return numba.njit(cache=True, **_FLAGS)(function)
+    except (RuntimeError, OSError):
+        return numba.njit(**_FLAGS)(function)
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def _private_folder() -> Path:
+    """Code is loaded from the cache, so nobody else may be able to write there."""
+    folder = Path(tempfile.gettempdir()) / f"mantra-numba-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o077:
+        raise PermissionError(f"{folder} is not private")
+    return folder

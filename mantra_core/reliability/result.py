@@ -1,0 +1,88 @@
+"""P_f(t) of one limit under one load, and what may be said of it."""
+
+from dataclasses import asdict, dataclass
+from statistics import NormalDist
+from typing import Any, Literal
+
+import numpy as np
+
+Load = Literal["measured", "reference"]
+Outcome = Literal["ok", "upper_bound", "approximate", "unloaded", "unstable", "escapes", "false_damping"]
+
+LEVELS = (0.001, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99, 0.999)
+SMALLEST_PF = 1e-300  # stands for anything less; `beta` and `log10_pf` carry on below it
+
+ADVICE: dict[Outcome, str] = {
+    "ok": "",
+    "upper_bound": "P_f is only an upper bound, as too few paths failed or the threshold was held at its lowest; "
+    "use the automatic method, or more effort",
+    "approximate": "the model is too slow to simulate, so P_f comes from averaging its nonlinear terms and may be out "
+    "by a factor of several; more effort lets it be simulated",
+    "unloaded": "no random load reaches this channel, so P_f says nothing of the structure; check the diffusion terms",
+    "unstable": "the model is unstable, or may be, and its motion then grows without bound; "
+    "check the signs and the uncertainty of its stiffness and damping",
+    "escapes": "paths run away without bound, and each counts as a failure; "
+    "check whether the softening or negative damping terms hold at such amplitudes",
+    "false_damping": "Euler-Maruyama at this step takes away part of the damping, so P_f is too high; "
+    "use the default integrator, or a shorter step",
+}
+
+
+@dataclass(frozen=True)
+class Reliability:
+    """`pf` is the posterior predictive probability of a first passage by each time `t`, between its 90 % band.
+
+    It is a mean, so far out in the tail, where a few posterior draws carry it, it can lie above `pf_high`.
+    The other figures are for the horizon.
+    """
+
+    limit: str
+    load: Load
+    method: str
+    t: tuple[float, ...]
+    pf: tuple[float, ...]
+    pf_low: tuple[float, ...]
+    pf_high: tuple[float, ...]
+    beta: float
+    log10_pf: float
+    beta_quantiles: tuple[float, ...]  # over the posterior, at LEVELS
+    sampling_error: float = 0.0  # the standard error of pf over pf, from the paths and the posterior draws
+    paths: int = 0
+    outcome: Outcome = "ok"
+    beyond_data: float | None = None  # the threshold over the largest displacement in the data
+    load_factor: float | None = None  # on the baseline's diffusion
+    relative: bool = False  # the factor was chosen to put the baseline at a set beta: only changes mean anything
+
+    @property
+    def beta_low(self) -> float:
+        return self.beta_quantile(0.05)
+
+    @property
+    def beta_median(self) -> float:
+        return self.beta_quantile(0.5)
+
+    @property
+    def beta_high(self) -> float:
+        return self.beta_quantile(0.95)
+
+    @property
+    def advice(self) -> str:
+        """What an outcome other than `ok` means, and what to do."""
+        return ADVICE[self.outcome]
+
+    def beta_quantile(self, level: float) -> float:
+        return float(np.interp(level, LEVELS, self.beta_quantiles))
+
+    def probability_beta_below(self, beta: float) -> float:
+        """The posterior probability that the structure's reliability index is less than `beta`."""
+        return float(np.interp(beta, self.beta_quantiles, LEVELS, left=0.0, right=1.0))
+
+    def probability_pf_above(self, pf: float) -> float:
+        """The posterior probability that the structure's P_f at the horizon is more than `pf`."""
+        if not 0 < pf < 1:
+            return float(pf <= 0)
+        return self.probability_beta_below(-NormalDist().inv_cdf(pf))
+
+    def to_json(self) -> dict[str, Any]:
+        plain = {key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()}
+        return plain | {"beta_low": self.beta_low, "beta_median": self.beta_median, "beta_high": self.beta_high}

@@ -1,0 +1,76 @@
+"""Runs paths for a few posterior draws until the sampling error is small enough, or the budget is spent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mantra_core.arrays import Array
+from mantra_core.reliability.compiled import LANES
+from mantra_core.reliability.crossing import SURE, to_log_hazard
+from mantra_core.reliability.kernel import Paths
+from mantra_core.reliability.options import Options
+from mantra_core.reliability.proxy import Proxy
+from mantra_core.reliability.simulator import Simulator
+
+BUDGET = 7e8  # in the units of `Simulator.cost`, at an effort of 1
+LEAST_BLOCKS = 16
+_TARGET = 0.02  # the relative standard error at which to stop
+_PAPER_STEP = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    log_hazards: Array  # (draws, times); -inf where no path failed
+    noise: Array  # (draws,): the relative variance of each draw's result
+    escaped: Array  # (draws,): the probability of running away without crossing
+    unsettled: Array  # (draws,): whether most paths ran away before time 0
+    error: float  # relative, of the weighted mean
+    paths: int
+    step: float
+
+
+def simulator_for(proxy: Proxy, options: Options, split: bool, refinement: int = 1) -> Simulator:
+    euler = options.integrator == "euler-maruyama"
+    step = options.step or (min(_PAPER_STEP, proxy.scales.step) if euler else proxy.scales.step)
+    return Simulator(proxy.ensemble, proxy.limit, proxy.scales, step / refinement, split=split, euler=euler)
+
+
+def simulate(simulator: Simulator, proxy: Proxy, weights: Array, times: Array, options: Options) -> Simulated:
+    """`weights` has one entry for each draw of the proxy after the first."""
+    draws, extended = len(weights), proxy.limit.horizon < times[-1]
+    least = max(2, -(-LEAST_BLOCKS // draws))
+    most = max(least, int(options.effort * BUDGET / simulator.cost / draws))
+    grid = simulator.times
+    marks = np.append(times.clip(max=grid[-1]), grid[-1] / 2)
+    results: list[Paths] = []
+    curves, done, wanted = np.empty((0, draws, len(marks))), 0, least
+    while done < wanted:
+        blocks = [(draw + 1, block) for block in range(done, wanted) for draw in range(draws)]
+        fresh = simulator.run(blocks, options.seed, options.threads)
+        sampled = np.array([np.interp(marks, grid, paths.failed) for paths in fresh])
+        curves, results = np.concatenate([curves, sampled.reshape(-1, *curves.shape[1:])]), results + fresh
+        done = wanted
+        # An extended result rests on the second half alone, where the start is forgotten.
+        counted = curves[:, :, -2] - extended * curves[:, :, -1] * (curves[:, :, -2] < 0.5)
+        mean, variance = counted.mean(axis=0), counted.var(axis=0, ddof=1) / done
+        error = np.sqrt(weights**2 @ variance) / (weights @ mean) if weights @ mean > 0 else 1.0
+        if (excess := options.effort * (error / _TARGET) ** 2) > 1:
+            wanted = min(most, int(done * min(1.1 * excess, 8)) + 1)
+
+    def by_draw(name: str) -> Array:
+        return np.reshape([getattr(paths, name) for paths in results], (done, draws)).mean(axis=0)
+
+    unsettled = by_draw("lost") > 0.5
+    with np.errstate(divide="ignore"):
+        hazards = np.exp(to_log_hazard(np.log(curves.mean(axis=0))))
+        late_rate = (hazards[:, -2] - hazards[:, -1]) / (grid[-1] / 2)
+        log_hazards = np.log(hazards[:, :-1] + late_rate[:, None] * (times - marks[:-1])) + proxy.correction
+    return Simulated(
+        log_hazards=np.where(unsettled[:, None], SURE, log_hazards.clip(max=SURE)),
+        noise=variance / np.where(mean > 1e-150, mean, 1.0) ** 2,
+        escaped=by_draw("escaped"),
+        unsettled=unsettled,
+        error=float(error),
+        paths=done * draws * LANES,
+        step=simulator.step,
+    )

@@ -1,0 +1,91 @@
+"""Sets the kernel up for some draws and a limit, and runs blocks of paths on any number of threads."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from mantra_core.arrays import Array
+from mantra_core.reliability.compiled import LANES
+from mantra_core.reliability.ensemble import Ensemble
+from mantra_core.reliability.gaussian import state_covariance
+from mantra_core.reliability.kernel import Paths, Schedule, run_paths
+from mantra_core.reliability.limit import Limit
+from mantra_core.reliability.program import gauge_of, kick_kind, linear_steps, term_tables
+from mantra_core.reliability.scales import Scales
+
+_WARM_UP = 6.0  # decay times: what is left of the start is then a small part of the tail's exponent
+_SPLIT_EVERY = 0.08  # decay times: near 1e-6 a path's odds change about threefold in that time
+_LEAST_STRETCHES = 120
+
+
+class Simulator:
+    """Block b of draw d has its own random stream, so the result does not depend on the threads."""
+
+    def __init__(
+        self, ensemble: Ensemble, limit: Limit, scales: Scales, step: float, *, split: bool, euler: bool = False
+    ) -> None:
+        wanted = max(4, round(_SPLIT_EVERY / scales.mean_decay / step)) if split else 64
+        stride = max(1, min(wanted, math.ceil(limit.horizon / step / _LEAST_STRETCHES)))
+        stretches = _LEAST_STRETCHES // 4 * math.ceil(limit.horizon / step / stride / (_LEAST_STRETCHES // 4) - 1e-9)
+        settles = limit.start == "stationary" and (split or euler or bool(ensemble.slots))
+        self.step = limit.horizon / stretches / stride
+        warm_up = math.ceil(_WARM_UP / scales.slowest_decay / self.step / stride) if settles else 0
+        self.steps = (warm_up + stretches) * stride
+        self.cost = LANES * self.steps * _step_cost(ensemble, split / stride)
+        self._layout = stride, warm_up, stretches, split, euler
+        self._ensemble, self._limit, self._scales = ensemble, limit, scales
+        self._programs: list[tuple] = []
+
+    @property
+    def times(self) -> Array:
+        """Of the entries of `Paths.failed`."""
+        return np.linspace(0, self._limit.horizon, self._layout[2] + 1)
+
+    def run(self, blocks: list[tuple[int, int]], seed: int, threads: int) -> list[Paths]:
+        """One result for each (draw, block number)."""
+        self._programs = self._programs or self._prepare()
+
+        def one(block: tuple[int, int]) -> Paths:
+            centre, root, *program = self._programs[block[0]]
+            rng = np.random.default_rng([seed, *block])
+            start = centre[:, None] + root @ rng.standard_normal((root.shape[1], LANES))
+            return run_paths(start, *program, rng.integers(2**64, dtype=np.uint64))  # type: ignore[call-arg]
+
+        if threads == 1:
+            return list(map(one, blocks))
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(one, blocks))
+
+    def _prepare(self) -> list[tuple]:
+        ensemble, limit, scales = self._ensemble, self._limit, self._scales
+        stride, warm_up, stretches, split, euler = self._layout
+        lowest = limit.extent[0]
+        thresholds = limit.threshold_at(np.arange(stretches * stride + 1) * self.step) / lowest
+        schedule = Schedule(np.float32(self.step), stride, warm_up, thresholds.astype(np.float32), split)
+        gauge = gauge_of(ensemble, scales.modes, scales.frequencies, lowest, limit.sides == "both", scales.typical)
+        return [
+            (*start, linear, term_tables(ensemble, d, self.step, scales.typical), kick_kind(ensemble, d, euler))
+            + (gauge, schedule)
+            for d, (start, linear) in enumerate(
+                zip(self._starts(), linear_steps(ensemble, self.step, euler), strict=True)
+            )
+        ]
+
+    def _starts(self) -> list[tuple[Array, Array]]:
+        """For each draw, the mean (2n,) of the start and a square root of its covariance."""
+        ensemble, typical = self._ensemble, self._scales.typical
+        if self._limit.start != "stationary":
+            return [(ensemble.start.ravel(), np.zeros((len(typical), 0)))] * len(ensemble)
+        values, vectors = np.linalg.eigh(state_covariance(ensemble) / np.outer(typical, typical))
+        roots = typical[:, None] * vectors * np.sqrt(values.clip(0))[:, None, :]
+        rests = (np.linalg.pinv(ensemble.stiffness) @ ensemble.force[:, :, None])[:, :, 0]
+        shrink = self._scales.hardening if ensemble.slots else 1.0
+        return [(shrink * np.append(x, 0 * x), shrink * root) for x, root in zip(rests, roots, strict=True)]
+
+
+def _step_cost(ensemble: Ensemble, splits: float) -> float:
+    """Roughly the nanoseconds of one path step on a desktop core. Budgets count these, never the clock."""
+    blocks = ensemble.size if ensemble.is_modal else (ensemble.groups[:, None] == ensemble.groups).sum()
+    terms = 0.4 * (ensemble.coefficients != 0).sum(axis=1).mean()
+    return float(0.4 + 0.5 * ensemble.size + 0.12 * blocks + terms + splits * (6 + 2 * ensemble.size + 2 * terms))
