@@ -82,7 +82,7 @@ class Link:
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         acknowledge = partial(self._acknowledge, self._connections, message.mid, message.qos)
-        self._deliver(Delivery(message.topic, message.payload, acknowledge))
+        self._deliver(Delivery(message.topic, bytes(message.payload), acknowledge))
 
     def _acknowledge(self, connection: int, mid: int, qos: int) -> None:
         # On a later connection the same number may mean another message.

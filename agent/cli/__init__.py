@@ -8,11 +8,15 @@ from typing import Annotated
 import typer
 
 from agent.cli.analyze import analyze
+from agent.cli.demo import demo
 from agent.cli.reliability import reliability
 from agent.cli.replay import replay
+from agent.cli.run import run
 from agent.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(demo)
+app.command()(run)
 app.command()(analyze)
 app.command()(reliability)
 app.command()(replay)

@@ -37,7 +37,8 @@ def format_duration(seconds: float) -> str:
 
 
 def _check_name(name: str) -> str:
-    if not name.strip() or not name.isprintable() or len(name.encode()) > MAX_NAME_BYTES:
+    visible = re.sub("[\xa0\u200c\u200d]", " ", name)  # no-break spaces and joiners belong to ordinary writing
+    if not visible.strip() or not visible.isprintable() or len(name.encode()) > MAX_NAME_BYTES:
         raise ValueError(f"expected 1 to {MAX_NAME_BYTES} bytes of printable text, not {name[:80]!r}")
     return name
 

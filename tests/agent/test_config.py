@@ -102,7 +102,7 @@ def test_a_wrong_file_names_its_one_fault(tmp_path, old, new, message):
 
 
 def test_a_password_is_not_repeated(tmp_path):
-    with pytest.raises(InputError, match="mqtt.url") as refusal:
+    with pytest.raises(InputError, match=r"mqtt\.url") as refusal:
         load(tmp_path, GOOD.replace("mqtt://", "mqtt://me:hunter2@"))
     assert "hunter2" not in str(refusal.value)
 

@@ -51,4 +51,4 @@ def _number(message: dict[str, Any], key: str) -> float:
 
 
 def _shown(value: Any) -> str:
-    return {list: "a list", dict: "an object"}.get(type(value)) or f"{value!r:.40}"
+    return "a list" if isinstance(value, list) else "an object" if isinstance(value, dict) else f"{value!r:.40}"

@@ -1,0 +1,27 @@
+"""`mantra run`."""
+
+import logging
+import signal
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agent.logs import log_to_stderr
+
+
+def run(config: Annotated[Path, typer.Option(metavar="FILE", help="The configuration.")] = Path("config.toml")) -> None:
+    """Monitor the configured structures until stopped."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None if stop.is_set() else stop.set())
+    log_to_stderr(logging.INFO)
+
+    from agent.config import load_config
+
+    settings = load_config(config)  # before the slow import, so that a wrong file is refused at once
+
+    from agent.daemon import serve
+
+    serve(settings, stop)

@@ -1,0 +1,1 @@
+"""The demonstration: a simulated tower, sent over MQTT to the real daemon."""

@@ -1,0 +1,93 @@
+"""The demonstration's site: the real daemon with its embedded broker, a sensor, and a subscriber."""
+
+import json
+import queue
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+
+from agent.broker import free_port
+from agent.config import Config
+from agent.connection import connect, disconnect
+from agent.daemon import serve
+from agent.demo.tower import RATE
+from mantra_core.arrays import Array
+
+TOPIC = "site/tower/top"
+WINDOW = 600  # seconds
+_MESSAGE = 5 * RATE  # samples
+_PATIENCE = 900  # seconds; a slow machine compiles for a long time
+
+
+class Site:
+    def __init__(self, config: Config, daemon: Future[None], stack: ExitStack) -> None:
+        self.config, self._daemon = config, daemon
+        self._heard: queue.SimpleQueue[MQTTMessage] = queue.SimpleQueue()
+        self._time = float(int(time.time()))
+        self._sensor, subscriber = self._connect(stack), self._connect(stack)
+        subscriber.on_message = lambda _client, _data, message: self._heard.put(message)
+        subscriber.subscribe("mantra/#", qos=1)
+        self.receive_until("/status")
+
+    def send(self, samples: Array) -> None:
+        for first in range(0, len(samples), _MESSAGE):
+            payload = {"t": self._time + first / RATE, "rate": RATE, "top": samples[first : first + _MESSAGE].tolist()}
+            self._sensor.publish(TOPIC, json.dumps(payload), qos=1)
+        self._time += len(samples) / RATE
+
+    def receive_until(self, ending: str) -> dict[str, Any]:
+        """The subscriber's next payloads by topic, up to one whose topic has this ending. Raises TimeoutError."""
+        heard, deadline = {}, time.monotonic() + _PATIENCE
+        while time.monotonic() < deadline:
+            self._check_daemon()
+            with suppress(queue.Empty):
+                message = self._heard.get(timeout=0.1)
+                heard[message.topic] = json.loads(message.payload or "null")
+                if message.topic.endswith(ending):
+                    return heard
+        raise TimeoutError(f"the daemon published nothing on ...{ending} for {_PATIENCE} s")
+
+    def _connect(self, stack: ExitStack) -> Client:
+        deadline = time.monotonic() + 60
+        while True:  # until the daemon's broker is listening
+            self._check_daemon()
+            try:
+                client = connect(self.config.mqtt)
+            except ConnectionError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.1)
+            else:
+                stack.callback(disconnect, client)
+                return client
+
+    def _check_daemon(self) -> None:
+        if self._daemon.done():
+            raise self._daemon.exception() or ChildProcessError("the daemon stopped")
+
+
+@contextmanager
+def open_site(threshold: float) -> Iterator[Site]:
+    """On a free port and in a temporary folder, so that it disturbs nothing and leaves nothing."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="mantra-demo-")))
+        tower = {
+            "name": "tower",
+            "window": WINDOW,
+            "sensors": [{"topic": TOPIC, "channels": ["top"]}],
+            "limits": [{"name": "sway", "channel": "top", "threshold": threshold}],
+        }
+        config = Config.model_validate(
+            {"data_dir": folder, "mqtt": {"embedded_port": free_port()}, "structures": [tower]}
+        )
+        stop = threading.Event()
+        daemon = stack.enter_context(ThreadPoolExecutor(1, "daemon")).submit(serve, config, stop)
+        stack.callback(stop.set)
+        yield Site(config, daemon, stack)

@@ -1,0 +1,9 @@
+"""Has the worker compile or load the path kernel while the first window is still filling."""
+
+from mantra_core import Limit, first_passage, model_from_json
+
+
+def warm_up() -> None:
+    drift = [{"term": "x1", "mean": -1.0}, {"term": "v1", "mean": -1.0}, {"term": "x1^3", "mean": -1.0}]
+    model = model_from_json({"equations": [{"drift": drift, "diffusion": [{"term": "1", "mean": 1.0}]}]})
+    first_passage(model, Limit("warm-up", "x1", threshold=1.0, horizon=1.0))
