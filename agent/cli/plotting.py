@@ -1,23 +1,27 @@
 """The picture of an assessment: spectrum, inclusion probabilities and P_f(t)."""
 
+import re
 import textwrap
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from agent.cli.printing import Document, printable, term_text
 from agent.recordings import Recording
+from mantra_core.arrays import Array
 from mantra_core.assessment import Assessment
 from mantra_core.discovery.result import Spectrum
 from mantra_core.model import Slot
 
 MAX_SPECTRA = 4
-MAX_BARS = 24
+MAX_TERMS = 24
 _DENSITY_UNITS = {"displacement": "m²/Hz", "velocity": "(m/s)²/Hz", "acceleration": "(m/s²)²/Hz"}
 _BLUE, _GREY, _RED = "#1f5fa8", "#8d949c", "#c0392b"
 
@@ -27,7 +31,8 @@ def plot_assessment(path: Path, assessment: Assessment, recording: Recording, ti
     shown = min(len(spectrum.channels), MAX_SPECTRA) if spectrum else 0
     height = 1.2 + 1.5 * shown
     figure = Figure(figsize=(11, height + (4.2 if assessment.status == "ok" else 1.2)), layout="constrained")
-    upper, lower = figure.subfigures(2, height_ratios=[height, figure.get_figheight() - height])
+    grid = figure.add_gridspec(2, height_ratios=[height, figure.get_figheight() - height])
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     if spectrum:
         quantities = {channel.name: channel.quantity for channel in recording.window.channels}
         rows = upper.subplots(shown, sharex=True, squeeze=False)[:, 0]
@@ -63,7 +68,14 @@ def _draw_spectrum(axes: Axes, spectrum: Spectrum, row: int, modes: list[float])
     if np.isfinite(fitted).any():
         axes.plot(frequency, fitted, color=_BLUE, linewidth=1.4, label="fitted")
     for number, mode in enumerate(modes):
-        axes.axvline(mode, color=_RED, linewidth=0.6, linestyle=":", label=None if number else "mode", zorder=0)
+        axes.axvline(
+            mode,
+            color=_RED,
+            linewidth=0.6,
+            linestyle=":",
+            label=None if number else "mode at small amplitude",
+            zorder=0,
+        )
     top = min(frequency[-1], 2 * max(modes, default=np.inf))
     axes.set_xlim(0, top)
     seen = measured[(frequency <= top) & np.isfinite(measured)]
@@ -75,33 +87,43 @@ def _draw_spectrum(axes: Axes, spectrum: Spectrum, row: int, modes: list[float])
 
 
 def _draw_inclusion(axes: Axes, inclusion: Sequence[tuple[Slot, float]]) -> None:
-    """Where all do not fit, the terms that every oscillator has give way to those that discovery had to decide."""
-    open_terms = [entry for entry in inclusion if not entry[0].keeps_sign or entry[1] < 0.99]
-    pool = (
-        list(inclusion)
-        if len(inclusion) <= MAX_BARS or len(inclusion) - len(open_terms) <= MAX_BARS / 2
-        else open_terms
-    )
-    kept = sorted(sorted(range(len(pool)), key=lambda i: -pool[i][1])[:MAX_BARS])
-    labels = [
-        term_text(f"dv{slot.equation + 1}: ") + "diffusion " * (slot.part == "diffusion") + term_text(str(slot.term))
-        for slot, _ in (pool[i] for i in kept)
-    ]
-    chances = [pool[i][1] for i in kept]
-    bars = axes.barh(range(len(kept)), chances, color=[_BLUE if chance > 0.5 else _GREY for chance in chances])
-    axes.bar_label(bars, fmt="%.2f", padding=3, fontsize=8)
-    axes.set_yticks(range(len(kept)), labels, fontsize=8 if len(kept) > 14 else 10)
-    axes.axvline(0.5, color=_RED, linewidth=0.8, linestyle="--")
-    axes.set(xlim=(0, 1.1), ylim=(max(len(kept), 1) - 0.4, -0.6))
-    some = f": the likeliest {len(kept)} of {len(pool)}" if len(kept) < len(pool) else ""
-    axes.set_title(f"Candidate terms{some}", loc="left")
-    apart = "\nEach equation's own stiffness, damping and load are in, and not drawn" * (len(pool) < len(inclusion))
-    axes.set_xlabel(f"Inclusion probability (selected above 0.5){apart}")
+    """A row for each kind of term and a column for each equation."""
+    size = 1 + max((slot.equation for slot, _ in inclusion), default=0)
+    uncoupled = size > 1 and all(slot.term.coordinates <= {slot.equation} for slot, _ in inclusion)
+    rows: dict[str, Array] = defaultdict(lambda: np.full(size, np.nan))
+    for slot, chance in inclusion:
+        rows[_row_name(slot, uncoupled)][slot.equation] = chance
+    names = sorted(rows, key=lambda name: -round(np.nanmax(rows[name]), 2))[:MAX_TERMS]
+    grid = np.array([rows[name] for name in names]).reshape(-1, size)
+    if size == 1:
+        bars = axes.barh(range(len(names)), grid[:, 0], color=[_BLUE if p > 0.5 else _GREY for p in grid[:, 0]])
+        axes.bar_label(bars, fmt="%.2f", padding=3, fontsize=8)
+        axes.axvline(0.5, color=_RED, linewidth=0.8, linestyle="--")
+        axes.set(xlim=(0, 1.1), xlabel="A term is selected above 0.5")
+    else:
+        shades = colormaps["Blues"].with_extremes(bad="#d9d9d9")
+        axes.pcolormesh(np.arange(size) + 1, np.arange(len(names)), grid, cmap=shades, vmin=0, vmax=1.2, edgecolor="w")
+        for (row, place), chance in np.ndenumerate(grid if size <= 16 else np.empty((0, 0))):
+            text = "" if np.isnan(chance) else f"{chance:.2f}".replace("1.00", "1").replace("0.00", "0")
+            axes.text(place + 1, row, text, ha="center", va="center", size=7, color="w" if chance > 0.5 else "k")
+        axes.xaxis.set_major_locator(MaxNLocator(16, integer=True))
+        axes.set_xlabel("Equation i. A term is selected above 0.5; grey was no candidate")
+    axes.set_yticks(range(len(names)), names, fontsize=8 if len(names) > 14 else 10)
+    axes.set_ylim(max(len(names), 1) - 0.5, -0.5)
+    some = f" (the likeliest {len(names)} of {len(rows)} terms)" if len(names) < len(rows) else ""
+    axes.set_title(f"Inclusion probability{some}", loc="left")
+
+
+def _row_name(slot: Slot, uncoupled: bool) -> str:
+    """The like terms of uncoupled equations share a row, written with the index i."""
+    text = re.sub(r"(?<=[xv])\d+", "ᵢ", str(slot.term)) if uncoupled else str(slot.term)
+    return "diffusion: " * (slot.part == "diffusion") + term_text(text)
 
 
 def _draw_reliability(axes: Axes, results: Sequence[Document]) -> None:
     for result, colour in zip(results, (_BLUE, _RED), strict=False):
         label = f"{result['load']} load: β = {result['beta']:.2f}"
+        label += f" ({result['outcome']})" * (result["outcome"] != "ok")
         axes.plot(result["t"], result["pf"], color=colour, label=label)
         if result["pf_low"] != result["pf_high"]:
             axes.fill_between(

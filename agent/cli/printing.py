@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -112,13 +112,39 @@ def print_reliability(console: Console, results: Sequence[Document]) -> None:
     unicode = _has_unicode(console)
     for result in results:
         _heading(console, f"Probability of failure: {result['limit']}, under the {result['load']} load")
-        table = _table("By time (s)", "P_f", "90 % band")
-        count = len(result["t"])
-        for i in sorted({max(round(share * count) - 1, 0) for share in (0.1, 0.25, 0.5, 1)} if count else ()):
-            low, pf, high = (number_text(result[key][i], 3, unicode) for key in ("pf_low", "pf", "pf_high"))
-            table.add_row(f"{result['t'][i]:.6g}", pf, f"{low} to {high}")
+        if result["outcome"] != "ok":
+            console.print(f"  Outcome: {result['outcome']} (see the warnings)", style="bold red", soft_wrap=True)
+        if result["outcome"] == "unloaded":  # its P_f of nil would look safe
+            continue
+        uncertain = result["pf_low"] != result["pf_high"]
+        table = _table("By time (s)", "P_f at most" if result["outcome"] == "upper_bound" else "P_f")
+        if uncertain:
+            table.add_column("90 % band", overflow="fold")
+        for i in sorted({max(round(share * len(result["t"])) - 1, 0) for share in (0.1, 0.2, 0.5, 1)}):
+            low, pf, high = (_probability(result[key][i], unicode) for key in ("pf_low", "pf", "pf_high"))
+            table.add_row(f"{result['t'][i]:.6g}", pf, *[f"{low} to {high}"] * uncertain)
         console.print(table)
-        console.print(f"  Reliability index {result['beta']:.2f}, by {result['method']}", soft_wrap=True)
+        for line in _reliability_notes(result, uncertain):
+            console.print(f"  {line}", soft_wrap=True)
+
+
+def _probability(value: float, unicode: bool) -> str:
+    return number_text(value, 3, unicode) if value > 1e-299 else f"< {number_text(1e-299, 1, unicode)}"
+
+
+def _reliability_notes(result: Document, uncertain: bool) -> Iterator[str]:
+    band = f" (90 % band {result['beta_low']:.2f} to {result['beta_high']:.2f})" * uncertain
+    yield f"Reliability index at the horizon: {result['beta']:.2f}{band}"
+    paths = f", {result['paths']:,} paths" if result["paths"] else ""
+    error = f", sampling error {100 * result['sampling_error']:.1f} %" if result["sampling_error"] else ""
+    yield f"Method: {result['method']}{paths}{error}"
+    if result["beyond_data"]:
+        times = number_text(result["beyond_data"], 3, False)
+        yield f"The threshold is {times} times the largest displacement in the data"
+    if uncertain and result["pf"][-1] > result["pf_high"][-1]:
+        yield "P_f is a mean over the posterior; this far out its worst few models lift it above the band"
+    if result["relative"]:
+        yield "The load was scaled to the baseline, so only changes in these figures mean anything"
 
 
 def print_warnings(console: Console, warnings: Sequence[str]) -> None:

@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from agent.errors import InputError
 from agent.recordings.dates import CLOCK, is_date
@@ -53,6 +54,7 @@ def number(cell: str, mark: str) -> float | None:
     return float(cell)
 
 
+@lru_cache(maxsize=4096)  # the layout looks at each cell several times
 def kind_of(cell: str) -> Kind | None:
     """None for a gap."""
     if is_missing(cell):

@@ -79,15 +79,21 @@ def is_unit(text: str) -> bool:
     return bool(quantity_of(word) or time_unit(word) or word in RAW_UNITS or _OTHER_UNITS.fullmatch(word))
 
 
+# Square brackets also hold numbers, as in "acc[0]", and round ones places, as in "acc (roof)".
+_HEADINGS: dict[str, Callable[[str], bool]] = {
+    r"(.*)\[([^\[\]]*)\]": lambda text: not text.isdigit(),
+    r"(.*)\(([^()]*)\)": lambda text: is_unit(text) or bool(_HOLDS_UNIT.search(text)),
+    r"(.*?)(?: in |, |/)(.+)": is_unit,
+}
+
+
 def column(label: str, unit: str | None = None, kind: Kind = "number") -> Column:
     """A column from a heading such as `north`, `north [mm/s]`, `north (g)` or `north / mm`."""
     name = label = label.strip()
-    match = re.fullmatch(r"(.*?)(?:\[([^\[\]]*)\]|\(([^()]*)\)|(?: in | / |, )(\S+)|/(.+))", label[:200])
-    if match:
-        written = next(group for group in match.groups()[1:] if group is not None).strip()
-        # Round brackets also hold places, as in "acc (roof)", and square ones numbers, as in "acc[0]".
-        if is_unit(written) or (match[3] and _HOLDS_UNIT.search(written)) or (match[2] and not written.isdigit()):
-            name, unit = match[1].strip(" _"), written
+    for spelling, fits in _HEADINGS.items():
+        if (match := re.fullmatch(spelling, label[:200])) and fits(match[2].strip()):
+            name, unit = match[1].strip(" _"), match[2].strip()
+            break
     unit = (unit or "").strip("[]() ")
     return Column(name, None if unit in ("", "-") else unit, kind, label)
 

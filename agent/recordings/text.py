@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from typing import IO
 
 import pyarrow as pa
@@ -31,9 +32,10 @@ def read_text(source: Source, options: ReadOptions, warn: Warn) -> list[Sheet]:
     text = head.decode(encoding, "replace")
     if sum(text[:4096].count(chr(code)) for code in range(9)) > 2:
         raise InputError(f"{source.name} is not a text table, Parquet, .npy, miniSEED or TDMS file, or it is damaged")
-    lines = io.StringIO(text, newline=None).readlines()
+    lines = list(islice(io.StringIO(text, newline=None), _HEAD_LINES + 1))
     _check_lengths(lines, source.name)
-    layout = find_layout(lines[: -1 if len(head) == 2**20 else None][:_HEAD_LINES], options, source.name, warn)
+    torn = len(head) == 2**20
+    layout = find_layout(lines[: -1 if torn else None], options, source.name, warn)
     foreign = [column.label for column in layout.columns if not column.label.isascii()]
     if foreign and encoding == FALLBACK and not options.encoding:
         warn(f"encoding: {source.name} is not UTF-8; if the heading {foreign[0]!r} reads wrong, pass --encoding")
