@@ -17,6 +17,8 @@ from agent.connection import KEEPALIVE, disconnect, new_client
 from agent.logs import Throttle
 
 log = logging.getLogger(__name__)
+_paho_log = logging.getLogger("paho")
+_paho_log.addFilter(lambda record: "Caught exception" in record.msg)  # its other errors are ordinary disconnections
 
 ONLINE, OFFLINE = (json.dumps({"state": state}) for state in ("online", "offline"))
 
@@ -41,7 +43,7 @@ class Link:
         self._faults = Throttle(log)
         client.will_set(self._status_topic, OFFLINE, qos=1, retain=True)
         client.suppress_exceptions = True  # else one fault in a callback ends the network thread in silence
-        client.enable_logger(logging.getLogger("paho"))
+        client.enable_logger(_paho_log)
         client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
         client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
         client.on_disconnect = self._on_disconnect

@@ -34,6 +34,8 @@ class Silence:
         if self._channels.isdisjoint(block.channels):
             return
         before = self._senders.get(block.channels, _Sender(now))
+        if now - before.heard >= before.patience:  # a burst begins, and the other sensors may upload theirs in turn
+            self._began = now
         length = block.end - block.start
         # A lone sample with no rate has no length, but it moves the data time on.
         sent = 0.0 if before.reach == math.inf else length or min(max(block.end - before.reach, 0.0), 1.0)
@@ -52,4 +54,8 @@ class Silence:
 
     def total(self, now: float) -> bool:
         """Whether the whole stream has stopped. The faster it came, the sooner a pause means that."""
-        return all(now - s.heard >= max(LEAST_PATIENCE, s.patience * s.pace) for s in self._senders.values())
+        return all(
+            now - sender.heard >= max(LEAST_PATIENCE, sender.patience * sender.pace)
+            and (sender.heard >= self._began or now - self._began >= PATIENCE)
+            for sender in self._senders.values()
+        )

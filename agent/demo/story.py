@@ -15,7 +15,7 @@ HEALTHY = Tower(stiffness=160.0, damping=0.5, cubic=400_000.0, load=0.03)  # 2 H
 DAMAGED = replace(HEALTHY, stiffness=0.7 * HEALTHY.stiffness, damping=0.5 * HEALTHY.damping)
 THRESHOLD = 0.012  # metres
 ALERTS = "mantra/tower/alerts"
-WINDOWS = 4  # of the healthy tower, and at most as many of the damaged one
+WINDOWS = 3  # of the healthy tower, and at most as many of the damaged one
 
 
 def tell(console: Console, seed: int) -> bool:

@@ -112,6 +112,8 @@ def test_an_alert_outlasts_kills_and_an_absent_broker(tmp_path, broker):
         with Listener(broker.config) as listener:
             assert daemon.wait_for(lambda: listener.heard(alarm), "the alarm again")[0]["id"] == name
             assert listener.heard("/alerts") == []
+        broker.stop()
+        assert daemon.stop() == 0
         assert daemon.query("history.db", "SELECT count(*) FROM assessments") == [(1,)]
 
 
@@ -155,6 +157,6 @@ def test_the_demo_finds_the_equation_and_hears_the_alert(tmp_path):
     demo = subprocess.run([*MANTRA, "demo"], cwd=tmp_path, env=utf8, capture_output=True, encoding="utf-8", timeout=400)
     assert (demo.returncode, demo.stderr) == (0, "")
     healthy, damaged = demo.stdout.split("Damage:")
-    assert re.search(r"40 min  dv₁ = \(−1[56]\d[.\d]* x₁ − 0\.[45]\d* v₁ − \S+ x₁³\) dt", healthy)
+    assert re.search(r"30 min  dv₁ = \(−1[56]\d[.\d]* x₁ − 0\.[45]\d* v₁ − \S+ x₁³\) dt", healthy)
     assert "received on mantra/tower/alerts" in damaged and "reliability_low raised" in damaged
     assert list(tmp_path.iterdir()) == []

@@ -107,5 +107,5 @@ def test_a_recording_shorter_than_the_window_is_assessed_and_marked(executor, bl
 
 
 def test_a_setting_that_the_core_refuses_is_an_input_error(executor):
-    with pytest.raises(InputError, match=r"tower.*order"):
-        Pipeline(structure(dictionary={"order": 99}), executor)
+    with pytest.raises(InputError, match=r"tower.*threshold"):
+        Pipeline(structure(limits=[{"name": "sway", "channel": "a", "threshold": 1e30}]), executor)

@@ -25,3 +25,12 @@ def test_a_sensor_that_never_spoke_is_waited_for_only_at_first():
     silence, end = heard(ramp(0, 50), speed=1, channels=("a", "b"))
     assert silence.absent(end) == set()
     assert silence.absent(end + 20) == {"b"}
+
+
+def test_sensors_that_upload_their_bursts_in_turn_are_waited_for():
+    silence, _ = heard(ramp(0, 600, "a") + ramp(0, 600, "b"), speed=1e6, channels=("a", "b"))
+    assert silence.total(3000)
+    for block in ramp(3600, 4200, "a"):
+        silence.hear(block, 4200)
+    assert not silence.absent(4230) and not silence.total(4230)
+    assert "b" in silence.absent(4261) and silence.total(4261)
