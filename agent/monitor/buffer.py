@@ -1,5 +1,6 @@
 """The blocks that a window may still need."""
 
+import math
 from collections.abc import Iterator
 
 from agent.blocks import Block
@@ -26,13 +27,15 @@ class Buffer:
         self.size += block.values.size + _OVERHEAD
         return True
 
-    def between(self, start: float, end: float) -> list[Block]:
-        return [part for block in self if (part := block.between(start, end))]
+    def between(self, start: float, end: float, before: float = math.inf) -> list[Block]:
+        """The parts from `start` to `end` of the blocks whose position is less than `before`."""
+        blocks = (block for position, block in self._blocks.values() if position < before)
+        return [part for block in blocks if (part := block.between(start, end))]
 
     def drop_before(self, time: float) -> None:
         entries, self._blocks, self.size = self._blocks.values(), {}, 0
         for position, block in entries:
-            if rest := block.between(time, float("inf")):
+            if rest := block.between(time, math.inf):
                 self.add(rest, position)
 
     def oldest_position(self, default: int) -> int:

@@ -49,9 +49,14 @@ class Pipeline:
         """`position` is the block's place in its source, counted from 1; by default the next."""
         position = self._position + 1 if position is None else position
         again, self._position = position <= self._position, max(position, self._position)
+        covered = self._windower.progress.covered
         if (why := self._windower.add(block, position, again)) and not again:
             detail = f"{', '.join(block.channels)} at {iso_time(block.start)}: {_UNUSED[why]}"
             self._unused.warn(f"{self._structure.name}: {why} message not assessed", detail)
+        if self._windower.progress.covered < covered:
+            name, before = self._structure.name, iso_time(covered)
+            log.warning("%s: the data's time has gone back from %s; following it, with a cold start", name, before)
+            self._posterior = None  # it would take the new samples for ones that it has counted
         return self._outcomes(self._windower.frames())
 
     def go_on_without(self, channels: Collection[str]) -> Iterator[Outcome]:

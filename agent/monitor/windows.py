@@ -13,6 +13,7 @@ from agent.blocks import Block
 from agent.config import StructureConfig
 from agent.monitor.buffer import Buffer
 from agent.monitor.frame import Frame
+from agent.monitor.strays import Strays
 
 NEVER = -1e18
 TICK = 1e-5  # seconds: more than the rounding of a time since 1970, and less than any sample's step
@@ -41,25 +42,26 @@ class Windower:
         self._believable = min(self._window, 60.0)  # seconds of data that are no stray message
         self._reach = dict.fromkeys(structure.motion_channels, NEVER)
         self._thermometers = structure.channels.keys() - self._reach.keys()
-        self._motion, self._temperatures, self._strays = Buffer(), Buffer(), Buffer()
-        self._strays_since = self._first = math.inf
+        self._motion, self._temperatures, self._strays = Buffer(), Buffer(), Strays()
+        self._first = math.inf  # the first sample from `progress.start` on
 
-    def add(self, block: Block, position: int = 0, again: bool = False) -> Unused | None:
+    def add(self, block: Block, position: int, again: bool = False) -> Unused | None:
         """Says why, if the block's motion is of no use. `again` marks one that was added before a restart."""
         if temperatures := block.only(self._thermometers):
             self._add_temperatures(temperatures, position, again)
         if (motion := block.only(self._reach)) is None:
             return None
         done = self.progress
-        late = not again and motion.times[-1] < min(done.start, done.covered) - TICK
-        if late and done.floor - TICK <= motion.start and motion.times[-1] < done.origin:
-            return self._add_stray(motion, position)
+        behind = not again and motion.times[-1] < done.covered - TICK
+        if self._strays.blocks.size > (MAX_WAITING if behind else 0):
+            self._strays = Strays()
+        if behind and self._has_gone_back(motion, position):
+            self._go_back()
+            return None
         if motion.end > done.start - self._window and not self._motion.add(motion, position):
             return "repeated"
-        if late:
+        if behind and motion.times[-1] < done.start - TICK:
             return "late"
-        if self._strays.size:
-            self._strays, self._strays_since = Buffer(), math.inf
         self._note(motion)
         return None
 
@@ -80,7 +82,9 @@ class Windower:
             yield from self._cut(final=False)
 
     def oldest_position(self, default: int) -> int:
-        return min(buffer.oldest_position(default) for buffer in (self._motion, self._temperatures, self._strays))
+        return min(
+            buffer.oldest_position(default) for buffer in (self._motion, self._temperatures, self._strays.blocks)
+        )
 
     def _note(self, block: Block) -> None:
         # The latest to arrive, not the furthest ahead, so that one wild time stamp does not close every window.
@@ -98,19 +102,20 @@ class Windower:
             starts = sorted(held.start for held in self._temperatures)
             self._temperatures.drop_before(starts[len(starts) // 2] + TICK)
 
-    def _add_stray(self, block: Block, position: int) -> Unused | None:
-        """Data from before this run, and nothing else for a while: the run was a clock's error, so leave it."""
-        self._strays.add(block, position)
-        self._strays_since = min(self._strays_since, block.start)
-        if block.end - self._strays_since < self._believable - TICK:
-            return "late"
-        floor = self.progress.floor
+    def _has_gone_back(self, block: Block, position: int) -> bool:
+        """Data that go on in time which the monitor jumped over, or which differ from what it had for their time."""
+        if (stretch := self._strays.add(block, position, self._believable - TICK)) is None:
+            return False
+        skipped = self.progress.floor - TICK <= stretch[0] and block.times[-1] < self.progress.origin
+        return skipped or self._strays.contradict(self._motion, *stretch)
+
+    def _go_back(self) -> None:
+        floor = self.progress.floor if self.progress.floor - TICK <= self._strays.start else NEVER
         self.progress = Progress(start=floor, covered=floor, floor=floor)
-        self._motion, self._strays = self._strays, Buffer()
-        self._reach, self._strays_since, self._first = dict.fromkeys(self._reach, NEVER), math.inf, math.inf
-        for stray in self._motion:
-            self._note(stray)
-        return None
+        self._motion, self._temperatures, self._strays = self._strays.blocks, Buffer(), Strays()
+        self._reach, self._first = dict.fromkeys(self._reach, NEVER), math.inf
+        for block in self._motion:
+            self._note(block)
 
     def _cut(self, final: bool) -> Iterator[Frame]:
         done, start, end = self.progress, self._first, self._first + self._window

@@ -98,6 +98,16 @@ def test_an_analysis_that_fails_is_an_assessment_that_says_so(blocks):
     assert statuses == ["failed"] * 6
 
 
+def test_a_second_recording_dated_like_the_first_raises_its_alert(executor, blocks, caplog):
+    first = [block for block in blocks if block.end <= EPOCH + 595]
+    second = list(blocks_of(DAMAGED.record(600, np.random.default_rng(2)), start=4, rate=RATE))
+    pipeline = Pipeline(TOWER, executor)
+    [healthy] = drive(pipeline, first)
+    [damaged] = (outcome for block in second for outcome in pipeline.feed(block))
+    assert (len(healthy.alerts), len(damaged.alerts), damaged.document["warm_started"]) == (0, 1, False)
+    assert "time has gone back" in caplog.text
+
+
 def test_a_recording_shorter_than_the_window_is_assessed_and_marked(executor, blocks):
     [outcome] = drive(Pipeline(TOWER, executor), [block for block in blocks if block.end <= EPOCH + 280])
     assert outcome.document["modes"][0]["frequency_hz"] == pytest.approx(2.0, rel=0.05)

@@ -1,3 +1,6 @@
+from dataclasses import replace
+from itertools import count
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,13 +11,14 @@ from agent.monitor import windows
 from agent.monitor.windows import Windower
 from tests.agent.streams import EPOCH, ramp, structure
 
+POSITIONS = count(1)
 AIR = {"topic": "air", "channels": ["air"], "quantity": "temperature"}
 
 
 def cut(windower, blocks):
     frames = []
     for block in blocks:
-        windower.add(block)
+        windower.add(block, next(POSITIONS))
         frames += windower.frames()
     return frames
 
@@ -100,8 +104,8 @@ def test_repeated_and_late_messages_are_named_and_change_nothing():
     windower = Windower(structure(window=100))
     blocks = ramp(0, 400)
     cut(windower, blocks[:350])
-    assert windower.add(blocks[349]) == "repeated"
-    assert {windower.add(block) for block in blocks[:200]} == {"late"}
+    assert windower.add(blocks[349], next(POSITIONS)) == "repeated"
+    assert {windower.add(block, next(POSITIONS)) for block in blocks[:350]} == {"late", "repeated"}
     [frame] = cut(windower, blocks[350:])
     assert spans([frame]) == [(300, 400)] and len(frame.series("a")[0]) == 1000
 
@@ -119,6 +123,18 @@ def test_an_old_burst_sent_again_is_not_taken_for_the_present():
     windower = Windower(structure(window=100))
     cut(windower, ramp(0, 100) + ramp(600, 700))
     assert [*cut(windower, ramp(0, 100)), *windower.flush()] == []
+
+
+@pytest.mark.parametrize(("length", "expected"), [(300, [(3, 103), (103, 203), (203, 303)]), (80, [(3, 83)])])
+@pytest.mark.parametrize("size", [10, 70])
+def test_another_recording_with_the_same_times_is_assessed_too(length, expected, size):
+    windower = Windower(structure(window=100))
+    cut(windower, ramp(0, length, size=size))
+    list(windower.flush())
+    other = [replace(block, values=-block.values) for block in ramp(3, length + 3, size=size)]
+    frames = [*cut(windower, other), *windower.flush()]
+    assert spans(frames) == expected
+    assert all((frame.series("a")[1] < 0).all() for frame in frames)
 
 
 def test_every_temperature_reaches_one_frame_and_holds_none_up():
