@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mantra_core.arrays import Array
-from mantra_core.reliability.compiled import LANES
+from mantra_core.reliability.engine.simd import LANES
 from mantra_core.reliability.crossing import SURE, to_log_hazard
-from mantra_core.reliability.kernel import Paths
+from mantra_core.reliability.engine.kernel import Paths
 from mantra_core.reliability.options import Options
 from mantra_core.reliability.proxy import Proxy
 from mantra_core.reliability.simulator import Simulator

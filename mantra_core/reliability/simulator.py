@@ -2,16 +2,17 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 
 import numpy as np
 
 from mantra_core.arrays import Array
-from mantra_core.reliability.compiled import LANES
+from mantra_core.reliability.engine.simd import LANES
 from mantra_core.reliability.ensemble import Ensemble
 from mantra_core.reliability.gaussian import state_covariance
-from mantra_core.reliability.kernel import Paths, Schedule, run_paths
+from mantra_core.reliability.engine.kernel import Paths, run_paths
 from mantra_core.reliability.limit import Limit
-from mantra_core.reliability.program import gauge_of, kick_kind, linear_steps, term_tables
+from mantra_core.reliability.engine.program import Program, Schedule, gauge_of, kick_kind, linear_steps, term_tables
 from mantra_core.reliability.scales import Scales
 
 _WARM_UP = 6.0  # decay times: what is left of the start is then a small part of the tail's exponent
@@ -35,7 +36,6 @@ class Simulator:
         self.cost = LANES * self.steps * _step_cost(ensemble, split / stride)
         self._layout = stride, warm_up, stretches, split, euler
         self._ensemble, self._limit, self._scales = ensemble, limit, scales
-        self._programs: list[tuple] = []
 
     @property
     def times(self) -> Array:
@@ -44,20 +44,21 @@ class Simulator:
 
     def run(self, blocks: list[tuple[int, int]], seed: int, threads: int) -> list[Paths]:
         """One result for each (draw, block number)."""
-        self._programs = self._programs or self._prepare()
+        programs, starts = self._programs, self._starts
 
         def one(block: tuple[int, int]) -> Paths:
-            centre, root, *program = self._programs[block[0]]
+            centre, root = starts[block[0]]
             rng = np.random.default_rng([seed, *block])
             start = centre[:, None] + root @ rng.standard_normal((root.shape[1], LANES))
-            return run_paths(start, *program, rng.integers(2**64, dtype=np.uint64))  # type: ignore[call-arg]
+            return run_paths(programs[block[0]], start, rng.integers(2**64, dtype=np.uint64))
 
         if threads == 1:
             return list(map(one, blocks))
         with ThreadPoolExecutor(threads) as pool:
             return list(pool.map(one, blocks))
 
-    def _prepare(self) -> list[tuple]:
+    @cached_property
+    def _programs(self) -> list[Program]:
         ensemble, limit, scales = self._ensemble, self._limit, self._scales
         stride, warm_up, stretches, split, euler = self._layout
         lowest = limit.extent[0]
@@ -65,13 +66,11 @@ class Simulator:
         schedule = Schedule(np.float32(self.step), stride, warm_up, thresholds.astype(np.float32), split)
         gauge = gauge_of(ensemble, scales.modes, scales.frequencies, lowest, limit.sides == "both", scales.typical)
         return [
-            (*start, linear, term_tables(ensemble, d, self.step, scales.typical), kick_kind(ensemble, d, euler))
-            + (gauge, schedule)
-            for d, (start, linear) in enumerate(
-                zip(self._starts(), linear_steps(ensemble, self.step, euler), strict=True)
-            )
+            Program(linear, term_tables(ensemble, d, self.step, scales.typical), kick_kind(ensemble, d, euler), gauge, schedule)
+            for d, linear in enumerate(linear_steps(ensemble, self.step, euler))
         ]
 
+    @cached_property
     def _starts(self) -> list[tuple[Array, Array]]:
         """For each draw, the mean (2n,) of the start and a square root of its covariance."""
         ensemble, typical = self._ensemble, self._scales.typical

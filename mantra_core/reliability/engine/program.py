@@ -29,7 +29,8 @@ class Terms(NamedTuple):
 class Linear(NamedTuple):
     """One step of the linear part, as 2 x 2 blocks that take (x_j, v_j) to (x_i, v_i), and the noise."""
 
-    blocks: Array  # (blocks, 2): i and j, sorted
+    spans: Array  # (n + 1,): where the blocks of each i start
+    sources: Array  # (blocks,): j
     flow: Array  # (blocks, 4)
     drift: Array  # (2n,): what the constant force adds
     noises: Array  # (entries, 2): a source of noise and an equation that it drives, sorted
@@ -49,6 +50,24 @@ class Gauge(NamedTuple):
     shares: Array  # (modes,): weight / frequency
 
 
+class Schedule(NamedTuple):
+    """Failures are counted, and paths split, after each stretch of `stride` steps."""
+
+    step: np.float32
+    stride: int
+    warm_up: int  # stretches before time 0, in which nothing fails
+    thresholds: Array  # at time 0 and after each step from then on, over the lowest
+    split: bool
+
+
+class Program(NamedTuple):
+    linear: Linear
+    terms: Terms
+    kick: int
+    gauge: Gauge
+    schedule: Schedule
+
+
 def linear_steps(ensemble: Ensemble, step: float, euler: bool) -> list[Linear]:
     n = ensemble.size
     system = np.zeros((len(ensemble), 2 * n + 1, 2 * n + 1))
@@ -62,7 +81,8 @@ def linear_steps(ensemble: Ensemble, step: float, euler: bool) -> list[Linear]:
     sources, driven = np.nonzero((np.abs(mixing.T) > 1e-6) & loaded)
     return [
         Linear(
-            _integers(np.column_stack([i, j])),
+            _indices(np.searchsorted(i, np.arange(n + 1))),
+            _integers(j),
             _singles(np.column_stack([flow[i, j], flow[i, n + j], flow[n + i, j], flow[n + i, n + j]])),
             _singles(flow[:-1, -1]),
             _integers(np.column_stack([sources, driven])),
@@ -126,6 +146,11 @@ def gauge_of(
 
 def _integers(values: object) -> Array:
     return np.ascontiguousarray(values, np.int64)
+
+
+def _indices(values: object) -> Array:
+    """Unsigned, which spares the kernel a check for counting from the end."""
+    return np.ascontiguousarray(values, np.uint64)
 
 
 def _singles(values: object) -> Array:

@@ -2,14 +2,13 @@
 
 import os
 import tempfile
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-
-LANES = 256  # paths that advance together: one row of them is 1 kB, so a small model stays in the first-level cache
 
 # No "nnan" or "ninf": a path that runs away must still be seen. The caller owns every array, so nothing counts
 # references (_nrt), which would cost more than a pass over the lanes.
@@ -18,11 +17,14 @@ _FLAGS = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy", "nogi
 
 def inner(function: Callable[..., Any]) -> Any:
     """For a function that only compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function)
 
 
 def entry(function: Callable[..., Any]) -> Any:
     """For a function that Python calls. Numba tries NUMBA_CACHE_DIR, the package and the user's cache folder."""
+    # Numba only notices a change to the function's own file, so the name it is cached under covers the others.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     with suppress(RuntimeError):
         return numba.njit(cache=True, **_FLAGS)(function)
     before = numba.config.CACHE_DIR
