@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from mantra_core.discovery import assemble, coupled, verdict
-from mantra_core.discovery.band_choice import widest_band
-from mantra_core.discovery.block import Block, discover_block, remembered_start
+from mantra_core.discovery.block import Block, discover_widest, remembered_start
 from mantra_core.discovery.carry import Span
 from mantra_core.discovery.choice import poles
 from mantra_core.discovery.dictionary import Dictionary
+from mantra_core.discovery.likelihood import Parameters
 from mantra_core.discovery.modal import LOWEST, discover_modes
+from mantra_core.discovery.modes import find_modes, is_major
 from mantra_core.discovery.peaks import Peak, find_peaks
 from mantra_core.discovery.posterior import Posterior
 from mantra_core.discovery.result import CannotTell, Discovery
@@ -21,6 +22,7 @@ from mantra_core.window import Window
 
 ENOUGH_BINS = 1000  # with fewer, a missing peak may just be unresolved
 MAJOR = 0.1  # the share of a channel's displacement variance from which P_f cannot do without a mode
+MINOR = 0.01
 MODAL_ADVICE = "the load may not be broadband, or the structure changed within the window; try setting the band"
 SENSOR_ADVICE = "there may be more modes than channels; use modal coordinates, or set the band"
 
@@ -40,7 +42,7 @@ def discover_ambient(window: Window, previous: Posterior | None, settings: Disco
             raise ValueError(f"the band begins above {record.rates.max() / 2:g} Hz, which is half the sampling rate")
         peaks = find_peaks(record, low, high)
         if not peaks:
-            raise _no_modes(record)
+            raise _no_modes(record, peaks)
         dictionary = Dictionary(1, ()) if screened.clipped else settings.dictionary
         method = _in_modes if settings.coordinates == "modal" else _in_sensors
         span = Span(window.start, window.end, settings.memory)
@@ -54,7 +56,9 @@ def discover_ambient(window: Window, previous: Posterior | None, settings: Disco
     return Discovery(refusal.status, str(refusal), warnings, spectrum=spectrum, posterior=previous)
 
 
-def _no_modes(record: Transform) -> CannotTell:
+def _no_modes(record: Transform, peaks: list[Peak]) -> CannotTell:
+    if len(record.omega) >= ENOUGH_BINS and any(is_major(record, peak) for peak in peaks):
+        return CannotTell("poor_fit", f"the spectrum has a peak, but no lightly damped mode fits it; {MODAL_ADVICE}")
     if len(record.omega) < ENOUGH_BINS:
         return CannotTell("too_short", f"no mode shows in {record.taper.length:.3g} s; use a longer record")
     return CannotTell(
@@ -68,19 +72,29 @@ def _in_modes(
 ) -> Discovery:
     modal = discover_modes(record, peaks, limits, terms, span, before)
     if modal is None:
-        raise _no_modes(record)
+        raise _no_modes(record, peaks)
     shapes = modal.shapes[modal.heard]
     variance = shapes**2 * [_variance(block) for block in modal.blocks]
     share = (variance / (variance.sum(axis=1, keepdims=True) + 1e-300)).max(axis=0)
-    kept, warnings = [], []
+    kept, dropped, warnings = [], [], []
     for index, block in enumerate(modal.blocks):
         fault = verdict.fault(block, MODAL_ADVICE)
-        if fault is None:
-            kept.append(index)
-        elif share[index] > min(MAJOR, share.max() / 2):
+        if fault and share[index] > min(MAJOR, share.max() / 2):
             raise fault
+        if fault or (share[index] < MINOR and verdict.is_doubtful(block)):
+            dropped.append(index)
         else:
-            warnings.append(f"mode_dropped: a mode with {share[index]:.0%} of the motion was left out: {fault}")
+            kept.append(index)
+    if dropped:
+        listed = ", ".join(f"{modal.members[index].omega / (2 * np.pi):.3g}" for index in dropped)
+        warnings.append(
+            f"peak_left_out: no clear mode fits the peak at {listed} Hz, and P_f lacks its "
+            f"{share[dropped].sum():.1%} of the displacement's variance; if that matters, add sensors"
+        )
+    warnings += [
+        f"peak_left_out: no mode fits the large peak at {frequency:.3g} Hz, and P_f lacks it; look for machinery there"
+        for frequency in modal.missed
+    ]
     blocks = [modal.blocks[index] for index in kept]
     names = tuple(name for name, heard in zip(record.names, modal.heard, strict=True) if heard)
     warnings += [
@@ -128,14 +142,21 @@ def _in_sensors(
     record: Transform, peaks: list[Peak], limits: tuple[float, float], terms: Dictionary, span: Span, before: Posterior
 ) -> Discovery:
     flat = 2 * np.pi * FLAT_BAND * record.rates.min()
-    low, high = max(limits[0], LOWEST * peaks[0].omega), min(limits[1], max(flat, 1.1 * peaks[-1].omega))
-    motion = coupled.as_motion(record, low, min(high, 1.2 * flat))
-    core = max(low, 0.6 * peaks[0].omega), min(motion.omega[-1], 1.4 * peaks[-1].omega)
-    memory = before.coupled if before.channels == record.names else None
-    if memory:
-        block = discover_block(*widest_band(motion, remembered_start(memory), core), terms, span, memory)
-    if not memory or verdict.fault(block, SENSOR_ADVICE):  # the last optimum may now be far from the best one
-        block = discover_block(*widest_band(motion, coupled.linear_start(motion, *core), core), terms, span, memory)
+
+    def fitted(lowest: float, highest: float, start: Parameters | None) -> Block:
+        low, high = max(limits[0], LOWEST * lowest), min(limits[1], max(flat, 1.1 * highest), 1.2 * flat)
+        motion, core = coupled.as_motion(record, low, high), (max(low, 0.6 * lowest), min(high, 1.4 * highest))
+        return discover_widest(motion, start or coupled.linear_start(motion, *core), core, terms, span, memory)
+
+    block, memory = None, before.coupled if before.channels == record.names else None
+    if memory and memory.frequencies:
+        omegas = 2 * np.pi * np.array(memory.frequencies)
+        block = fitted(omegas[0], omegas[-1], remembered_start(memory))
+    if block is None or verdict.fault(block, SENSOR_ADVICE):  # the last optimum may now be far from the best one
+        modes = [peak for group in find_modes(record, peaks, *limits) for peak in group.peaks(len(record.names))]
+        if not modes:
+            raise _no_modes(record, peaks)
+        block = fitted(modes[0].omega, modes[-1].omega, None)
     return replace(
         coupled_discovery(record, block, SENSOR_ADVICE),
         warm_started=memory is not None and not block.contradiction,

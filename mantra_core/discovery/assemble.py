@@ -99,6 +99,6 @@ def coupled_spectrum(record: Transform, block: Block) -> Spectrum:
     inside = (omega >= motion.omega[0]) & (omega <= motion.omega[-1])
     response = np.linalg.inv(block.parameters.stiffness(omega[inside]))
     power = np.einsum("cij,jk,cik->ic", response, block.parameters.load, response.conj()).real
-    power += block.parameters.noise[:, None] * [np.interp(omega[inside], motion.omega, row) for row in motion.noise_shape]
+    power += [np.interp(omega[inside], motion.omega, row) for row in motion.noise_spectrum(block.parameters)]
     spectrum.fitted[:, inside] = 2 * power * omega[inside] ** (2.0 * record.orders[:, None])
     return spectrum

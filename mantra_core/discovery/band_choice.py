@@ -6,25 +6,34 @@ import numpy as np
 
 from mantra_core.arrays import Array
 from mantra_core.discovery.likelihood import Cells, Motion, Parameters, maximise, summarise
+from mantra_core.discovery.remainders import Grid
+from mantra_core.discovery.rounds import Round, keys_of, noises
 from mantra_core.discovery.whittle import adjoint
+from mantra_core.model import Slot
 
 TOLERANCE = 0.1  # in the logarithm of the spectrum
 CHUNK = 0.2  # of a frequency
 
 
-def widest_band(motion: Motion, start: Parameters, core: tuple[float, float]) -> tuple[Motion, Parameters]:
-    """Fit the linear model, closing in on the band `core` from whichever side has a load or noise that is not white.
+def widest_band(
+    motion: Motion, start: Parameters, core: tuple[float, float], terms: list[Slot]
+) -> tuple[Motion, Parameters]:
+    """Fit the linear model and `terms`, closing in on the band `core` from the side where the load is not white.
 
     A wider band pins the load, and with it the damping, and takes in the harmonics that tell terms apart.
     """
-    whole = summarise(motion, start.poles, fineness=0.3)
+    size, keys = motion.size, keys_of(motion.size, [])
+    chosen = {key for key, value in zip(keys, start.vector, strict=True) if value} | noises(size)
+    if terms:
+        grid = Grid.over(motion, np.abs(start.poles).max(), 3)
+        first_round = Round.linear(grid, replace(start, noise=np.abs(start.noise))).next(terms)
+        whole, start, free = first_round.cells, first_round.parameters, first_round.free(chosen | set(terms))
+    else:
+        whole, free = summarise(motion, start.poles, fineness=0.3), np.array([key in chosen for key in keys])
     first, last = 0, len(whole.omega)
     inner = np.searchsorted(whole.omega, core)
-    free = start.vector != 0
-    free[-motion.size :] = True
     while True:
-        part = slice(first, last)
-        cells = Cells(whole.edges, whole.omega[part], whole.counts[part], whole.noise_shape[part], whole.moments[part])
+        cells = whole.part(first, last)
         fitted = maximise(cells, start, free, tolerance=0.05)[0]
         places, excess = misfit(cells, fitted)
         if not (excess > TOLERANCE).any() or (first >= inner[0] and last <= inner[1]):
@@ -35,9 +44,7 @@ def widest_band(motion: Motion, start: Parameters, core: tuple[float, float]) ->
             first = min(inner[0], max(first + 1, np.searchsorted(whole.omega, _closer(whole.omega[first], core[0]))))
         else:
             last = max(inner[1], min(last - 1, np.searchsorted(whole.omega, _closer(whole.omega[last - 1], core[1]))))
-    part = slice(whole.edges[first], whole.edges[last])
-    band = replace(motion, bins=motion.bins[part], values=motion.values[..., part], noise_shape=motion.noise_shape[:, part])
-    return band, fitted
+    return motion.part(slice(whole.edges[first], whole.edges[last])), replace(fitted, drift=fitted.drift[:, : 2 * size])
 
 
 def _closer(edge: float, goal: float) -> float:

@@ -3,6 +3,7 @@
 Each round smooths the motion, evaluates the dictionary on it, selects terms and fits them, until nothing changes.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,13 +11,15 @@ import numpy as np
 
 from mantra_core.arrays import Array
 from mantra_core.discovery import carry
+from mantra_core.discovery.band_choice import widest_band
 from mantra_core.discovery.choice import Choice, choose, hypothesis, poles
-from mantra_core.discovery.dictionary import Dictionary, linear_terms
-from mantra_core.discovery.likelihood import Cells, Motion, Parameters, evaluate, maximise, smooth, summarise
-from mantra_core.discovery.load import LoadLevel, load_level, state_dependence
+from mantra_core.discovery.dictionary import Dictionary
+from mantra_core.discovery.likelihood import Cells, Motion, Parameters
+from mantra_core.discovery.load import state_dependence
 from mantra_core.discovery.posterior import Memory
 from mantra_core.discovery.quadratic import NOTHING, Quadratic
-from mantra_core.discovery.remainders import Grid, Remainders, remainders
+from mantra_core.discovery.remainders import Grid
+from mantra_core.discovery.rounds import Round, is_linear, keys_of, noises
 from mantra_core.model import Hypothesis, Slot
 from mantra_core.terms import ONE, Term
 
@@ -35,33 +38,28 @@ class Block:
     parameters: Parameters
     memory: Memory
     inflation: float  # of variances by bursts of load; 1 where the load is steady
+    nonlinear_gain: float  # the log-likelihood that the nonlinear terms add
     converged: bool
     contradiction: str  # why the prior was dropped; empty if it was not
 
 
-@dataclass(frozen=True, eq=False)
-class _Round:
-    """One evaluation of the dictionary, and the fit of the terms that were in at the time."""
+def discover_widest(
+    motion: Motion, start: Parameters, core: tuple[float, float], dictionary: Dictionary, span: carry.Span, memory: Memory | None
+) -> Block:
+    """A block in the widest band that its equations hold in."""
+    known = _nonlinear(memory.values) if memory else []
+    band, start = widest_band(motion, start, core, known)
+    block = discover_block(band, start, dictionary, span, memory)
+    found = _nonlinear(block.alone.slots)
+    if len(band.bins) < len(motion.bins) and set(found) - set(known):  # the new terms may explain what narrowed it
+        wider, start = widest_band(motion, start, core, found)
+        if len(wider.bins) > len(band.bins):
+            return discover_block(wider, start, dictionary, span, memory)
+    return block
 
-    state: Array
-    terms: Remainders
-    cells: Cells
-    parameters: Parameters
-    keys: list[Any]  # of parameters.vector
-    converged: bool
 
-    @property
-    def nonlinear(self) -> Array:
-        return self.parameters.drift[:, 2 * len(self.parameters.noise) :] @ self.terms.values
-
-    def refitted(self, chosen: set[Any]) -> "_Round":
-        free = np.array([key in chosen or _is_noise(key) for key in self.keys])
-        # A small coupling can come from the nonlinear terms' slopes alone, and must be free wherever they are.
-        size, columns = self.parameters.drift.shape
-        drift = free[: size * columns].reshape(size, columns)
-        drift[:, : 2 * size] |= drift[:, 2 * size :] @ (self.terms.slopes != 0)
-        parameters, converged = maximise(self.cells, self.parameters, free)
-        return replace(self, parameters=parameters, converged=converged)
+def _nonlinear(slots: Iterable[Slot]) -> list[Slot]:
+    return [slot for slot in slots if not is_linear(slot) and slot.term != ONE]
 
 
 def discover_block(
@@ -76,72 +74,59 @@ def discover_block(
     size, cold = motion.size, memory is None
     memory = carry.advance(memory, span) if memory else Memory({}, (), (0.0, 0.0), ())
     grid = Grid.over(motion, np.abs(start.poles).max(), dictionary.order)
-    cells = summarise(motion, start.poles)
-    smoothed, weighted = smooth(motion, cells, start)
-    load = load_level(grid, cells, start, weighted)
-    # Under bursts the amplitude's distribution, which is the evidence for nonlinear damping, is the load's doing.
-    candidates = [
-        Slot(i, "drift", term)
-        for i in range(size)
-        for term in dictionary.terms(i, size)
-        if load.level is None or all(factor.variable == "x" for factor in term.factors)
-    ]
-    chosen = {key for key, value in zip(_keys(size, []), start.vector, strict=True) if value}
-    chosen |= memory.values.keys() & set(candidates)
-    current: _Round | None = None
-    if chosen.intersection(candidates):  # the terms that were in last time sharpen the smoother at little cost
-        known = [slot for slot in candidates if slot in chosen]
-        current = _round(grid, smoothed, known, load, start, []).refitted(chosen)
+    everything = [Slot(i, "drift", term) for i in range(size) for term in dictionary.terms(i, size)]
+    known = [slot for slot in everything if slot in memory.values]
+    chosen = {key for key, value in zip(keys_of(size, []), start.vector, strict=True) if value} | {*known, *noises(size)}
+    fit = Round.linear(grid, start)
+    if known:  # the terms that were in last time sharpen the smoother at little cost
+        fit = fit.next(known).refitted(chosen)
+    stale = True
     for _ in range(MAX_ROUNDS):
-        if current:
-            smoothed, weighted = smooth(motion, current.cells, current.parameters, current.nonlinear)
-        before = (current.parameters, current.terms.terms) if current else (start, [])
-        current = _round(grid, smoothed, candidates, load, *before).refitted(chosen)
-        window, inflation = _likelihood(current, candidates, load)
+        if stale:
+            fit = fit.next(everything)
+        fit = fit.refitted(chosen)
+        window, inflation = fit.likelihood()
         window = window.scaled(1 / doubt)
-        choice, pooled, carried, contradiction = _choose(window, motion, chosen, memory, span, cold)
-        if settled := set(choice.sets[0]) - _noises(size) == chosen - _noises(size):
+        choice, pooled, carried, contradiction = _choose(window, motion, chosen, memory, span, cold and stale)
+        before, chosen = chosen, {*choice.sets[0], *noises(size)}
+        if chosen == before:
             break
-        chosen = set(choice.sets[0])
-        current = current.refitted(chosen)
-        if all(_is_linear(key) for key in chosen) and not before[1]:  # the smoother has nothing to gain
-            window, inflation = _likelihood(current, candidates, load)
-            window = window.scaled(1 / doubt)
-            choice, pooled, carried, contradiction = _choose(window, motion, chosen, memory, span, False)
-            if settled := set(choice.sets[0]) - _noises(size) == chosen - _noises(size):
-                break
-    assert current is not None
+        if stale := not all(is_linear(key) for key in chosen ^ before):  # else the smoother has nothing to gain
+            fit = fit.refitted(chosen)
 
-    offsets = {slot: current.terms.offsets[current.terms.terms.index(slot.term)] for slot in candidates if slot in window}
-    loaded = [i for i in range(size) if Slot(i, "diffusion", ONE) in choice.sets[0]]
+    offsets = {slot: fit.terms.offsets[fit.terms.terms.index(slot.term)] for slot in fit.candidates}
+    unloaded = _unloaded(fit)
+    loaded = [i for i in range(size) if Slot(i, "diffusion", ONE) in set(choice.sets[0]) - unloaded]
     even = [Slot(i, "diffusion", term) for i in loaded for term in dictionary.terms(i, size) if _is_even_in(term, i)]
-    spread = state_dependence(grid, current.cells, current.parameters, weighted, current.state, even, load)
+    spread = state_dependence(grid, fit.cells, fit.parameters, fit.weighted, fit.state, even, fit.load)
     varying = choose(spread, list(spread.keys), _samples(motion), set(), cold)
-    offsets |= {slot: slot.term(*current.state) @ grid.weights for slot in varying.sets[0]}
+    offsets |= {slot: slot.term(*fit.state) @ grid.weights for slot in varying.sets[0]}
     rivals = tuple(
-        hypothesis(pooled + spread, keys + varying.sets[0], weight, offsets)
+        hypothesis(pooled + spread, keys + varying.sets[0], weight, offsets, unloaded)
         for keys, weight in zip(choice.sets, choice.weights, strict=True)
     )
+    inclusion = choice.inclusion | varying.inclusion | dict.fromkeys(unloaded, 0.0)
     alone = hypothesis(window, choice.sets[0], 1.0, offsets)
     carried = replace(
         carry.remember(carried, window, span),
         values=dict(zip(rivals[0].slots, rivals[0].mean.tolist(), strict=True)),
-        noise=tuple(current.parameters.noise.tolist()),
+        noise=tuple(fit.parameters.noise.tolist()),
         band=(float(motion.omega[0]), float(motion.omega[-1])),
         frequencies=tuple(pole.frequency_hz for pole in poles(alone, size)),
     )
     return Block(
         rivals,
         alone,
-        {key: pip for key, pip in (choice.inclusion | varying.inclusion).items() if isinstance(key, Slot)},
-        correlation(current.parameters.load),
-        np.abs(current.state[..., grid.taper > 0.3]).max(axis=-1),
+        {key: pip for key, pip in inclusion.items() if isinstance(key, Slot)},
+        correlation(fit.parameters.load),
+        np.abs(fit.state[..., grid.taper > 0.3]).max(axis=-1),
         motion,
-        current.cells,
-        current.parameters,
+        fit.cells,
+        fit.parameters,
         carried,
         inflation,
-        current.converged,
+        fit.nonlinear_gain(),
+        fit.converged,
         contradiction,
     )
 
@@ -159,57 +144,16 @@ def correlation(covariance: Array) -> Array:
 def remembered_start(memory: Memory) -> Parameters:
     """The linear part of the last optimum."""
     size = len(memory.noise)
-    vector = np.array([memory.values.get(key, 0.0) for key in _keys(size, [])])
+    vector = np.array([memory.values.get(key, 0.0) for key in keys_of(size, [])])
     empty = Parameters(np.zeros((size, 2 * size)), np.zeros((size, size)), np.zeros(size))
-    return replace(empty.with_vector(vector), noise=np.array(memory.noise))
-
-
-def _round(
-    grid: Grid, smoothed: Array, slots: list[Slot], load: LoadLevel, start: Parameters, had: list[Term]
-) -> _Round:
-    size = grid.motion.size
-    state = grid.untapered(smoothed)
-    terms = remainders(grid, state, list(dict.fromkeys(slot.term for slot in slots)), load.blocks)
-    drift = np.zeros((size, 2 * size + len(terms.terms)))
-    drift[:, : 2 * size] = start.drift[:, : 2 * size]
-    for column, term in enumerate(terms.terms):
-        if term in had:
-            drift[:, 2 * size + column] = start.drift[:, 2 * size + had.index(term)]
-    cells = summarise(grid.motion, start.poles, terms.values)
-    return _Round(state, terms, cells, replace(start, drift=drift), _keys(size, terms.terms), False)
-
-
-def _likelihood(fit: _Round, candidates: list[Slot], load: LoadLevel) -> tuple[Quadratic, float]:
-    """Over the equations' own coefficients, with each term's slope folded back out of K and C."""
-    parameters, optional = fit.parameters, set(candidates)
-    size, columns = parameters.drift.shape
-    held = (parameters.vector <= parameters.lower) & [_is_noise(key) for key in fit.keys]
-    wanted = np.flatnonzero(~held & [key in optional or _is_linear(key) for key in fit.keys])
-    keys = tuple(fit.keys[i] for i in wanted)
-    gradient, information = evaluate(fit.cells, parameters, wanted)[1]()
-
-    moving = np.add.reduceat(fit.state[1] ** 2, load.blocks, axis=-1)
-    linear, nonlinear = load.inflation(moving), load.inflation(fit.terms.energy)
-    if load.level is not None:
-        linear = max(linear, load.inflation(load.level[None]))
-    inflation = np.array([linear if _is_linear(key) else max(linear, nonlinear) for key in keys])
-    information = information / np.sqrt(np.outer(inflation, inflation))
-    shift = information @ parameters.vector[wanted] - gradient / inflation
-
-    fold = np.eye(len(keys))
-    for place, entry in enumerate(wanted[wanted < parameters.drift.size]):
-        equation, column = divmod(entry, columns)
-        if column >= 2 * size:
-            first = np.searchsorted(wanted, equation * columns)
-            fold[first : first + 2 * size, place] = fit.terms.slopes[column - 2 * size]
-    return Quadratic(keys, fold.T @ information @ fold, fold.T @ shift), linear
+    return replace(empty.with_vector(vector), noise=np.array(memory.noise).clip(0))
 
 
 def _choose(
     window: Quadratic, motion: Motion, start: set[Any], memory: Memory, span: carry.Span, cold: bool
 ) -> tuple[Choice, Quadratic, Memory, str]:
     """With the prior, unless the window contradicts it."""
-    required = _noises(motion.size) | {Slot(i, "drift", Term.state(v, i)) for i in range(motion.size) for v in "xv"}
+    required = noises(motion.size) | {Slot(i, "drift", Term.state(v, i)) for i in range(motion.size) for v in "xv"}
     if motion.size == 1:
         required.add(Slot(0, "diffusion", ONE))
     candidates = [key for key in window.keys if key not in required]
@@ -226,24 +170,13 @@ def _choose(
     return (own, window, memory, contradiction) if contradiction else (choice, pooled, memory, "")
 
 
-def _keys(size: int, terms: list[Term]) -> list[Any]:
-    """A name for each entry of Parameters.vector."""
-    drift = [Slot(i, "drift", term) for i in range(size) for term in linear_terms(size) + terms]
-    load = [Slot(i, "diffusion", ONE) if i == j else ("load", i, j) for i in range(size) for j in range(i, size)]
-    return [*drift, *load, *(("noise", i) for i in range(size))]
-
-
-def _noises(size: int) -> set[Any]:
-    return {("noise", i) for i in range(size)}
-
-
-def _is_noise(key: Any) -> bool:
-    return isinstance(key, tuple) and key[0] == "noise"
-
-
-def _is_linear(key: Any) -> bool:
-    """Whether it is a parameter of the linear model."""
-    return not isinstance(key, Slot) or key.part == "diffusion" or key.term.is_linear
+def _unloaded(fit: Round) -> set[Slot]:
+    """Loads no larger than what the taper makes of the sensor noise. They stay in the fit, but not in the model."""
+    motion, load = fit.grid.motion, np.diag(fit.parameters.load)
+    top = np.abs(fit.parameters.poles).max()
+    noise = np.array([np.interp(top, motion.omega, row) for row in motion.noise_spectrum(fit.parameters)])
+    faint = (load < motion.taper.leakage(top) * noise) & (load < load.max() / 100)
+    return {Slot(i, "diffusion", ONE) for i in np.flatnonzero(faint).tolist()}
 
 
 def _is_even_in(term: Term, coordinate: int) -> bool:

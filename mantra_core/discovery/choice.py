@@ -1,5 +1,6 @@
 """From a likelihood over every candidate to the selected terms, their rivals, and the modes that they imply."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,16 +35,21 @@ def choose(likelihood: Quadratic, candidates: list[Any], samples: float, start: 
     reduced = reduced.only([key for key, keep in zip(candidates, distinct, strict=True) if keep])
     keys = reduced.keys
     prior, begin = np.array([_prior(key) for key in keys]), np.array([key in start for key in keys], bool)
-    found = select(_definite(reduced.information), reduced.shift, samples, prior, begin, cold)
+    # Two nonlinear terms can stand in for a linear one, and no single move undoes that; so search from both.
+    plain = np.array([isinstance(key, Slot) and (key.term.is_linear or key.term == ONE) for key in keys], bool)
+    starts = np.array([begin, plain] if cold else [begin])
+    found = select(_definite(reduced.information), reduced.shift, samples, prior, starts, cold)
     sets = tuple(fixed + tuple(keys[i] for i in np.flatnonzero(chosen)) for chosen in found.sets)
     inclusion = dict.fromkeys(fixed, 1.0) | dict(zip(keys, found.inclusion.tolist(), strict=True))
     return Choice(sets, tuple(found.weights.tolist()), inclusion)
 
 
-def hypothesis(likelihood: Quadratic, keys: tuple[Any, ...], weight: float, offsets: dict[Slot, float]) -> Hypothesis:
+def hypothesis(
+    likelihood: Quadratic, keys: tuple[Any, ...], weight: float, offsets: dict[Slot, float], hidden: Collection[Slot] = ()
+) -> Hypothesis:
     """`offsets` holds the mean that was taken out of a term, which goes back in as a constant."""
     mean, covariance = likelihood.only(keys).solve()
-    slots = {key for key in keys if isinstance(key, Slot)}
+    slots = {key for key in keys if isinstance(key, Slot) and key not in hidden}
     slots |= {Slot(slot.equation, slot.part, ONE) for slot in slots if offsets.get(slot)}
     ordered = sorted(slots, key=_reading_order)
     mapping = np.zeros((len(ordered), len(keys)))

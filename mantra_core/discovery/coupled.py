@@ -10,6 +10,7 @@ from mantra_core.discovery.result import CannotTell
 from mantra_core.discovery.transform import Transform
 
 MAX_COORDINATES = 12
+MAX_FITS = 8
 
 
 def as_motion(record: Transform, low: float, high: float) -> Motion:
@@ -20,8 +21,8 @@ def as_motion(record: Transform, low: float, high: float) -> Motion:
     bins, rows = record.bins(low, high), np.arange(len(record.names))
     if len(bins) < 16 * len(rows):
         raise CannotTell("too_short", "the band holds too few frequencies; use a longer record or a wider band")
-    noise_shape = record.omega[bins] ** (-2.0 * record.orders[:, None])
-    return Motion(record.taper, bins, record.as_order(0, bins, rows), noise_shape, np.zeros(0))
+    white = record.omega[bins] ** (-2.0 * record.orders[:, None])
+    return Motion(record.taper, bins, record.as_order(0, bins, rows), np.array([0 * white, white]), np.zeros(0))
 
 
 def linear_start(motion: Motion, low: float, high: float) -> Parameters:
@@ -40,12 +41,15 @@ def linear_start(motion: Motion, low: float, high: float) -> Parameters:
     load = np.diag(np.median(np.abs(residual) ** 2, axis=1))
     start = Parameters(-np.hstack([stiffness, damping]), load, floor / 2)
     free = np.concatenate([np.ones(2 * size**2, bool), np.eye(size, dtype=bool)[np.triu_indices(size)], [True] * size])
-    for _ in range(2):  # the cells follow the poles, which move a long way in the first fit
-        start = maximise(summarise(motion, start.poles, fineness=0.4), start, free, tolerance=0.5)[0]
+    for _ in range(MAX_FITS):  # the cells follow the poles, so a fit that has moved them far is made again
+        before = start.poles
+        start, converged = maximise(summarise(motion, before, fineness=0.4), start, free, tolerance=1.0, iterations=10)
+        if converged and np.all(np.abs(start.poles[:, None] - before).min(axis=1) < -2 * start.poles.real):
+            break
     return start
 
 
 def _noise_floor(motion: Motion) -> Array:
     """The lowest that each channel's own spectrum gets, which the sensor noise cannot exceed."""
     edges = np.linspace(0, len(motion.bins), 17).astype(int)
-    return whittle.cell_means(np.abs(motion.values[0]) ** 2 / motion.noise_shape, edges).min(axis=1)
+    return whittle.cell_means(np.abs(motion.values[0]) ** 2 / motion.noise[1], edges).min(axis=1)

@@ -27,8 +27,8 @@ class Motion:
     taper: Taper
     bins: Array
     values: Array  # (3, n, bins): displacement, velocity and acceleration
-    noise_shape: Array  # (n, bins): R over its fitted level
-    neighbours: Array  # poles round which noise_shape varies quickly
+    noise: Array  # (2, n, bins): R is the first plus a fitted level times the second
+    neighbours: Array  # poles round which R varies quickly
     centred: bool = True  # whether the record's mean was taken out
 
     @property
@@ -40,8 +40,13 @@ class Motion:
         return 2 * np.pi / self.taper.duration * self.bins
 
     def between(self, low: float, high: float) -> "Motion":
-        part = slice(*np.searchsorted(self.omega, [low, high]))
-        return replace(self, bins=self.bins[part], values=self.values[..., part], noise_shape=self.noise_shape[:, part])
+        return self.part(slice(*np.searchsorted(self.omega, [low, high])))
+
+    def part(self, bins: slice) -> "Motion":
+        return replace(self, bins=self.bins[bins], values=self.values[..., bins], noise=self.noise[..., bins])
+
+    def noise_spectrum(self, parameters: "Parameters") -> Array:
+        return self.noise[0] + parameters.noise[:, None] * self.noise[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +68,9 @@ class Parameters:
 
     @property
     def lower(self) -> Array:
-        size = len(self.noise)
-        load = np.where(np.eye(size), 0.0, -np.inf)
-        return Parameters(np.full_like(self.drift, -np.inf), load, np.zeros(size)).vector
+        """The noise may go negative: a bound would bias the load, and so the damping, where it is too low to see."""
+        load = np.where(np.eye(len(self.noise)), 0.0, -np.inf)
+        return Parameters(np.full_like(self.drift, -np.inf), load, np.full_like(self.noise, -np.inf)).vector
 
     @property
     def poles(self) -> Array:
@@ -85,19 +90,25 @@ class Parameters:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
+    step: float  # between bins
     edges: Array
     omega: Array
     counts: Array  # independent bins
+    background: Array  # (cells, n)
     noise_shape: Array  # (cells, n)
     moments: Array  # of (x, v, remainders, acceleration)
 
     def only(self, columns: Array) -> "Cells":
         return replace(self, moments=self.moments[:, columns[:, None], columns])
 
+    def part(self, first: int, last: int) -> "Cells":
+        arrays = (self.omega, self.counts, self.background, self.noise_shape, self.moments)
+        return Cells(self.step, self.edges[first : last + 1] - self.edges[first], *(array[first:last] for array in arrays))
+
     def spectrum(self, parameters: Parameters) -> tuple[Array, Array, Array]:
         """D, R D^H and S."""
         stiffness = parameters.stiffness(self.omega)
-        noisy = (parameters.noise * self.noise_shape)[:, :, None] * adjoint(stiffness)
+        noisy = (self.background + parameters.noise * self.noise_shape)[:, :, None] * adjoint(stiffness)
         return stiffness, noisy, parameters.load + stiffness @ noisy
 
 
@@ -107,10 +118,11 @@ def summarise(motion: Motion, poles: Array, remainders: Array | None = None, fin
     columns = np.concatenate([x, v, acceleration] if remainders is None else [x, v, remainders, acceleration])
     weight = motion.taper.efficiency
     return Cells(
+        2 * np.pi / motion.taper.duration,
         edges,
         whittle.cell_means(motion.omega, edges),
         weight * np.diff(edges),
-        whittle.cell_means(motion.noise_shape, edges).T,
+        *whittle.cell_means(motion.noise, edges).swapaxes(1, 2),
         weight * whittle.cell_moments(columns, edges),
     )
 
@@ -122,16 +134,21 @@ def evaluate(cells: Cells, parameters: Parameters, wanted: Array) -> whittle.Eva
     inverse, rows = adjoint(whitener) @ whitener, parameters.residual
     crossed = inverse @ (rows @ cells.moments)  # S^-1 E z^H
     weighted = crossed @ rows.T
-    value = cells.counts @ (log_det - 2 * np.linalg.slogdet(stiffness)[1]) + np.einsum("cii", weighted).real.sum()
+    # log det D is summed half a bin off the real axis. Its integral changes only by a constant, and the sum then
+    # follows the damping even of a peak that is narrower than a bin.
+    off_axis = cells.omega - 0.5j * cells.step
+    damped = parameters.stiffness(off_axis)
+    value = cells.counts @ (log_det - 2 * np.linalg.slogdet(damped)[1]) + np.einsum("cii", weighted).real.sum()
 
     def derivatives() -> tuple[Array, Array]:
         size, columns = parameters.drift.shape
         counts, s = cells.counts[:, None, None], 1j * cells.omega[:, None, None]
-        response = np.linalg.inv(stiffness)
+        response = np.linalg.inv(damped)
         misfit = counts * inverse - weighted @ inverse
-        by_stiffness = noisy @ misfit - counts * response
+        by_noise, by_jacobian = noisy @ misfit, counts * response
+        by_state = [by_noise - by_jacobian, s * by_noise - 1j * off_axis[:, None, None] * by_jacobian]
         drift = -2 * crossed[:, :, :columns].real.sum(axis=0)
-        drift[:, : 2 * size] -= 2 * np.concatenate([by_stiffness, s * by_stiffness], axis=1).real.sum(axis=0).T
+        drift[:, : 2 * size] -= 2 * np.concatenate(by_state, axis=1).real.sum(axis=0).T
         load = misfit.real.sum(axis=0) * (2 - np.eye(size))
         noise = ((stiffness.conj() * (misfit @ stiffness)).real.sum(axis=1) * cells.noise_shape).sum(axis=0)
         gradient = Parameters(drift, load, noise).vector[wanted]
@@ -171,7 +188,9 @@ def evaluate(cells: Cells, parameters: Parameters, wanted: Array) -> whittle.Eva
     return float(value), derivatives
 
 
-def maximise(cells: Cells, start: Parameters, free: Array, tolerance: float = 0.005) -> tuple[Parameters, bool]:
+def maximise(
+    cells: Cells, start: Parameters, free: Array, tolerance: float = 0.005, iterations: int = 60
+) -> tuple[Parameters, bool]:
     """Over the entries that the mask `free` marks; the others are zero. Also says whether it converged."""
     size, columns = start.drift.shape
     marked = free[: start.drift.size].reshape(size, columns)
@@ -187,7 +206,18 @@ def maximise(cells: Cells, start: Parameters, free: Array, tolerance: float = 0.
 
     lower = small.lower[wanted]
     point = np.maximum(small.vector[wanted], lower)
-    best = whittle.minimise(lambda point: evaluate(cells, at(point), wanted), point, lower, tolerance, 80)
+
+    def objective(point: Array) -> whittle.Evaluation:
+        # A steady record is as likely with a mode's damping turned negative, so the search stays on the stable side.
+        parameters = at(point)
+        if stable and parameters.poles.real.max() >= 0:
+            raise np.linalg.LinAlgError
+        return evaluate(cells, parameters, wanted)
+
+    stable = at(point).poles.real.max() < 0
+    if np.linalg.eigvalsh(cells.spectrum(at(point))[2]).min() <= 0:  # a start from another band, or with other terms
+        point = replace(small, load=np.diag(np.diag(small.load)), noise=np.abs(small.noise)).vector[wanted]
+    best = whittle.minimise(objective, point, lower, tolerance, iterations)
     vector = np.zeros(len(free))
     vector[free] = best.parameters
     return start.with_vector(vector), best.converged
@@ -208,5 +238,5 @@ def smooth(motion: Motion, cells: Cells, parameters: Parameters, nonlinear: Arra
         weighted = np.hstack([m @ part for m, part in zip(inverse, np.hsplit(residual, cells.edges[1:-1]), strict=True)])
     s = 1j * motion.omega
     restoring = parameters.drift[:, :size].T @ weighted - s * (parameters.drift[:, size : 2 * size].T @ weighted)
-    error = (parameters.noise[:, None] * motion.noise_shape) * (-(motion.omega**2) * weighted - restoring)
+    error = motion.noise_spectrum(parameters) * (-(motion.omega**2) * weighted - restoring)
     return np.array([x - error, v - s * error]), weighted

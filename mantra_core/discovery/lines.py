@@ -63,7 +63,7 @@ def _is_sharp(power: Array, peak: int, efficiency: float) -> bool:
     # A Lorentzian of half-width g bins puts about total * g / (pi * d^2) in a bin d away.
     half_width = near * np.pi * 24 / total
     # Gaps give a tone sidebands, which hold the share of the record that is missing.
-    return bool(half_width < 0.03 + (1 - efficiency) / 4 or (near < 2.5 * far and total > 25 * near))
+    return bool(half_width < 0.03 + (1 - efficiency) / 4 or (near < 2.5 * far and total > 45 * around(2, 24).mean()))
 
 
 def _wandering(values: Array, power: Array, peak: int) -> Line | None:

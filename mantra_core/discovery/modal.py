@@ -7,11 +7,10 @@ import numpy as np
 
 from mantra_core.arrays import Array
 from mantra_core.discovery import identity
-from mantra_core.discovery.band_choice import widest_band
-from mantra_core.discovery.block import Block, correlation, discover_block
+from mantra_core.discovery.block import Block, correlation, discover_block, discover_widest
 from mantra_core.discovery.carry import Span
 from mantra_core.discovery.dictionary import Dictionary
-from mantra_core.discovery.modes import find_modes
+from mantra_core.discovery.modes import Group, find_modes, is_major, merged
 from mantra_core.discovery.peaks import Peak
 from mantra_core.discovery.posterior import Posterior, Track
 from mantra_core.discovery.separation import Member, separate
@@ -31,6 +30,7 @@ class Modal:
     heard: Array  # per channel: whether any mode shows in it
     correlation: Array
     warm: list[bool]
+    missed: list[float]  # Hz: large peaks that no mode accounts for
     posterior: Posterior
 
 
@@ -38,8 +38,8 @@ def discover_modes(
     record: Transform, peaks: list[Peak], limits: tuple[float, float], dictionary: Dictionary, span: Span, before: Posterior
 ) -> Modal | None:
     """None where no peak turns out to be a mode."""
-    groups = find_modes(record, _recalled(record, peaks, before), *limits)
-    members = sorted((Member(g, j) for g in groups for j in range(len(g.fit.model.omega))), key=lambda m: m.omega)
+    groups = [_unsplit(record, g, dictionary, span) for g in find_modes(record, _recalled(record, peaks, before), *limits)]
+    members = sorted((Member(g, j) for g in groups for j in g.fit.model.own), key=lambda m: m.omega)
     if not members:
         return None
     count = len(record.names)
@@ -52,11 +52,13 @@ def discover_modes(
 
     blocks, seen, next_id = [], [], before.next_id
     for member, track, scale, shape in zip(members, tracks, scales, named, strict=True):
-        band = member.group.band
-        motion, start = separate(record, member, scale, *_room(record, member, members, limits))
-        motion, start = widest_band(motion, start, (band.low, band.high))
-        doubt = member.group.fit.entanglement[member.index]
-        block = discover_block(motion, start, dictionary, span, track and track.memory, doubt)
+        core, memory = (member.group.band.low, member.group.band.high), track.memory if track else None
+        if len(members) == len(member.group.fit.model.omega) == 1:  # beside other modes, their tails would colour the noise of a wider band
+            motion, start = separate(record, member, scale, *_widest(record, member, limits))
+            block = discover_widest(motion, start, core, dictionary, span, memory)
+        else:
+            doubt = member.group.fit.entanglement[member.index]
+            block = discover_block(*separate(record, member, scale, *core), dictionary, span, memory, doubt)
         blocks.append(block)
         if track is None:
             track = Track(next_id, 0.0, 0.0, {name: value * scale for name, value in shape.items()}, 0, block.memory)
@@ -64,6 +66,7 @@ def discover_modes(
         # A channel that has joined since extends the shape, on the scale that the others fix.
         shape = {name: value * scale for name, value in shape.items()} | track.shape
         seen.append(Track(track.id, member.omega, member.half_width, shape, 0, block.memory))
+    outside = [peak for peak in peaks if not any(g.band.low < peak.omega < g.band.high for g in groups)]
     return Modal(
         blocks,
         members,
@@ -72,6 +75,7 @@ def discover_modes(
         heard,
         _correlation(members, scales),
         [track is not None for track in tracks],
+        [peak.omega / (2 * np.pi) for peak in outside if is_major(record, peak)],
         replace(before, tracks=identity.updated(before.tracks, seen), next_id=next_id),
     )
 
@@ -92,17 +96,19 @@ def _recalled(record: Transform, peaks: list[Peak], before: Posterior) -> list[P
     ]
 
 
-def _room(record: Transform, member: Member, members: list[Member], limits: tuple[float, float]) -> tuple[float, float]:
-    """As far as the mode's band could widen: to the midpoints between its group and the next."""
+def _unsplit(record: Transform, group: Group, dictionary: Dictionary, span: Span) -> Group:
+    """A gust moves a nonlinear mode's frequency, and leaves a second peak. Keep whichever reading fits better."""
+    single = merged(group)
+    if single is None:
+        return group
+    motion, start = separate(record, Member(single, single.fit.model.ghosts), 1.0, single.band.low, single.band.high)
+    return single if discover_block(motion, start, dictionary, span).nonlinear_gain > single.shortfall else group
+
+
+def _widest(record: Transform, member: Member, limits: tuple[float, float]) -> tuple[float, float]:
     band = member.group.band
-    own = [other.omega for other in members if other.group is member.group]
-    low = max([LOWEST * own[0], limits[0]] + [(m.omega + own[0]) / 2 for m in members if m.omega < own[0]])
-    high = 2 * np.pi * FLAT_BAND * record.rates[band.rows].min()
-    high = min([high, limits[1]] + [(m.omega + own[-1]) / 2 for m in members if m.omega > own[-1]])
-    if len(own) > 1:  # the group's fit says how to cancel the neighbours only near where it was made
-        reach = band.high - band.low
-        low, high = max(low, band.low - reach), min(high, band.high + reach)
-    return min(low, band.low), max(high, band.high)
+    flat = 2 * np.pi * FLAT_BAND * record.rates[band.rows].min()
+    return min(band.low, max(limits[0], LOWEST * member.omega)), max(band.high, min(limits[1], flat))
 
 
 def _correlation(members: list[Member], scales: Array) -> Array:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from mantra_core.arrays import Array
 from mantra_core.discovery.transform import PASSBAND, Transform
@@ -58,6 +59,8 @@ def _standing_out(power: Array, averages: float) -> list[tuple[int, int]]:
     edge, size = FLANK[-1], level.shape[1]
     total = np.cumsum(level, axis=1)
     flank = (total[:, len(FLANK) - 1 :] - total[:, : 1 - len(FLANK)] + level[:, : 1 - len(FLANK)]) / len(FLANK)
+    if averages > 200:  # the scatter is small enough to measure from the valleys, which a smeared peak needs
+        flank = minimum_filter1d(level, len(FLANK), origin=-(len(FLANK) // 2))[:, : flank.shape[1]]
     centre = level[:, edge:-edge]
     prominence = centre - np.maximum(flank[:, : size - 2 * edge], flank[:, edge + FLANK[0] :])
     summit = (centre >= level[:, edge - 1 : -edge - 1]) & (centre > level[:, edge + 1 : 1 - edge])

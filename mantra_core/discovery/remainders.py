@@ -15,6 +15,7 @@ from mantra_core.discovery.likelihood import Motion
 from mantra_core.terms import Term
 
 FAINT_TAPER = 0.05  # below this, dividing the taper out would only blow up the smoother's error
+IN_BAND = 0.25  # least share of a remainder in the band: x^2 acts at nil and at twice a mode's frequency
 RESOLVED = 1e-6  # least remainder, against its term: sin(x) at micrometres is x plus rounding
 
 
@@ -63,7 +64,7 @@ class Remainders:
 
 
 def remainders(grid: Grid, state: Array, terms: list[Term], blocks: Array) -> Remainders:
-    """`state` is x and v in time, (2, n, times). Terms with nothing beyond their slope are left out."""
+    """`state` is x and v in time, (2, n, times). Terms that the band cannot show are left out."""
     size = state.shape[1]
     flat = state.reshape(2 * size, -1)
     spread = np.sqrt(flat**2 @ grid.weights)
@@ -75,9 +76,11 @@ def remainders(grid: Grid, state: Array, terms: list[Term], blocks: Array) -> Re
         offset = rest @ grid.weights if grid.motion.centred else 0.0
         rest = (rest - offset) * grid.taper
         power = rest**2
-        if power.sum() > RESOLVED**2 * (whole @ whole):
+        transformed = grid.to_bins(rest)
+        in_band = 2 * np.vdot(transformed, transformed).real * grid.gain**2 / len(rest)
+        if in_band > max(IN_BAND * power.sum(), RESOLVED**2 * (whole @ whole)):
             kept.append(term)
-            values.append(grid.to_bins(rest))
+            values.append(transformed)
             slopes.append(slope)
             offsets.append(0.0 if term.is_odd else offset)
             energy.append(np.add.reduceat(power, blocks))

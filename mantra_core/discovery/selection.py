@@ -24,17 +24,17 @@ class Selection:
     inclusion: Array  # (terms,)
 
 
-def select(gram: Array, rhs: Array, samples: float, prior: Array, start: Array, cold: bool = True) -> Selection:
-    """Select from a log-likelihood `rhs'theta - theta'gram theta / 2`, beginning at the set `start`."""
+def select(gram: Array, rhs: Array, samples: float, prior: Array, starts: Array, cold: bool = True) -> Selection:
+    """Select from a log-likelihood `rhs'theta - theta'gram theta / 2`, searching from each set of `starts`."""
     if not len(rhs):
         return Selection(np.zeros((1, 0), bool), np.ones(1), np.zeros(0))
     problem = Regression(gram, rhs, samples, samples, prior).standardised()
-    found = _search(problem, start)
+    ends = np.unique([_search(problem, start) for start in np.unique(starts, axis=0)], axis=0)
     # The likelihood is whitened by its fitted noise, so what the terms leave over is one per sample.
-    explained = problem.rhs[found] @ np.linalg.solve(_ridged(problem, found), problem.rhs[found])
+    explained = max(problem.rhs[end] @ np.linalg.solve(_ridged(problem, end), problem.rhs[end]) for end in ends)
     problem = replace(problem, squares=samples + explained)
-    starts = [found, sparse_bayesian_start(problem)] if cold else [found]
-    best = max((variational_bayes(problem, w) for w in starts), key=lambda result: result.elbo[-1])
+    guesses = [*ends, sparse_bayesian_start(problem)] if cold else list(ends)
+    best = max((variational_bayes(problem, w) for w in guesses), key=lambda result: result.elbo[-1])
     sets, evidence = _neighbours(problem, best.inclusion > 0.5)
     weights = softmax(evidence)
     rivals = [i for i in 1 + np.argsort(-weights[1:])[: MAX_RIVALS - 1] if weights[i] > LEAST_RIVAL]

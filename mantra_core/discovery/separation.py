@@ -1,12 +1,12 @@
 """One mode's own record, drawn out of the channels of its band."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mantra_core.arrays import Array
 from mantra_core.discovery.likelihood import Motion, Parameters
-from mantra_core.discovery.modes import Group, interference, physical_noise
+from mantra_core.discovery.modes import Group
 from mantra_core.discovery.transform import Transform
 
 
@@ -40,7 +40,7 @@ class Member:
         """Per channel, its share of the spectrum at its own peak."""
         band, model = self.group.band, self.group.fit.model
         peak = np.array([self.omega])
-        whole = replace(model, noise=physical_noise(model, band.omega)).spectrum(peak)[0]
+        whole = model.physical(band.omega).spectrum(peak)[0]
         power = model.load[self.index, self.index].real * abs(model.response(peak)[0, self.index] * self._shape) ** 2
         share = np.zeros(channels)
         share[band.rows] = power / (np.einsum("ij,jk,ik->i", band.restore, whole, band.restore.conj()).real + band.rest)
@@ -60,15 +60,20 @@ def separate(record: Transform, member: Member, scale: float, low: float, high: 
     band, model, j = member.group.band, member.group.fit.model, member.index
     bins = record.bins(low, high)
     omega, shape = record.omega[bins], model.shapes[:, j]
-    noise, load = physical_noise(model, band.omega), model.load[j, j].real
-    against = interference(model, j, omega, noise)
+    sound, load = model.physical(band.omega), model.load[j, j].real
+    against = sound.interference(j, omega)
+    if len(shape) > 1:
+        against = against + band.blur(sound.spectrum(omega))
     weights = np.linalg.solve(against, np.broadcast_to(shape[:, None], (*against.shape[:2], 1)))[..., 0]
-    left = 1 / (weights @ shape.conj()).real
-    weights = weights.conj() * left[:, None]
-    if len(model.omega) > 1:  # loads that are coherent with this mode's add to it or take from it
+    weights = weights.conj() / (weights @ shape.conj()).real[:, None]
+    white, level = np.einsum("bi,ij,bj->b", weights, sound.noise, weights.conj()).real, 1.0
+    background = np.zeros(len(bins))
+    if len(model.omega) > 1:  # all that the group's fit has in the combination, other than this mode
         response = model.response(omega)
-        others = np.delete((weights @ model.shapes) * response * model.load[:, j], j, axis=1).sum(axis=1)
-        left = np.maximum(left + 2 * (others * response[:, j].conj()).real, left / 10)
+        passed, own = (weights @ model.shapes) * response, load * np.abs(response[:, j]) ** 2
+        whole = np.einsum("bi,ij,bj->b", passed, model.load, passed.conj()).real
+        whole += np.einsum("bi,ij,bj->b", weights, model.noise, weights.conj()).real
+        background, level = np.maximum(whole - own, -own / 2), 0.0
     unit = 1 / (scale * member.phase)
     mixed = np.sum((unit * weights @ band.project).T * record.as_order(band.order, bins, band.rows), axis=1)
     to_displacement = omega ** -float(band.order)
@@ -76,8 +81,8 @@ def separate(record: Transform, member: Member, scale: float, low: float, high: 
         record.taper,
         bins,
         (mixed * (to_displacement / 1j**band.order))[:, None],
-        (left * (abs(unit) * to_displacement) ** 2)[None],
+        (np.array([background, white + 0 * omega]) * (abs(unit) * to_displacement) ** 2)[:, None],
         np.delete(model.poles, j),
     )
     drift = np.array([[-(member.omega**2), -2 * member.half_width]])
-    return motion, Parameters(drift, np.array([[load * abs(unit) ** 2]]), np.ones(1))
+    return motion, Parameters(drift, np.array([[load * abs(unit) ** 2]]), np.array([level]))

@@ -34,6 +34,10 @@ class Taper:
         """Independent observations per bin: a taper makes neighbouring bins alike."""
         return self.energy**2 / (self.duration * self._integral(4))
 
+    def leakage(self, omega: float) -> float:
+        """The load that unit white sensor noise seems to add at a frequency, by way of a' and a''."""
+        return float(np.sum(4 * omega**2 * 20 / 7 / self.ramps + 240 / 7 / self.ramps**3) / self.energy)
+
     def _integral(self, power: int) -> float:
         ramp = np.mean(_smoothstep((np.arange(200) + 0.5) / 200)[0] ** power)
         return float(self.length - 2 * (1 - ramp) * self.ramps.sum())

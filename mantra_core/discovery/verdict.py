@@ -3,10 +3,10 @@
 from mantra_core.discovery.band_choice import misfit
 from mantra_core.discovery.block import Block
 from mantra_core.discovery.choice import is_stable, poles
+from mantra_core.discovery.modes import MAX_HIDDEN_DAMPING
 from mantra_core.discovery.result import CannotTell
 
 ROUGH = 0.4  # of the damping: a standard deviation beyond which P_f is little more than a guess
-UNKNOWN = 1.0
 POOR, USELESS = 0.35, 1.0  # in the logarithm of measured over fitted spectrum, beyond chance
 
 
@@ -16,17 +16,26 @@ def fault(block: Block, advice: str) -> CannotTell | None:
     where = describe(block)
     if residual_excess(block) > USELESS:
         return CannotTell("poor_fit", f"the equations do not reproduce the spectrum {where}; {advice}")
-    if not block.converged:
-        return CannotTell("not_converged", f"the fit {where} did not converge; use a longer record, or {advice}")
-    if any(abs(pole.damping_ratio) * UNKNOWN < pole.damping_sd for pole in found):
+    stable = is_stable(block.rivals[0], block.motion.size)
+    # Bursts widen the interval, which the band of P_f then shows; they are no reason to refuse a stable fit.
+    allowed = block.inflation**0.5 if stable else 0.5
+    if any(pole.damping_sd > allowed * abs(pole.damping_ratio) for pole in found):
         return CannotTell("too_short", f"the record is too short to show the damping {where}; use a longer one")
-    if not found or not is_stable(block.rivals[0], block.motion.size):
+    if not found or not stable:
         return CannotTell(
             "unstable",
             f"the motion {where} grows or does not oscillate, so it has no steady state; look at the record, and "
             "if the growth is real, inspect the structure",
         )
+    if not block.converged:
+        return CannotTell("not_converged", f"the fit {where} did not converge; {advice}")
     return None
+
+
+def is_doubtful(block: Block) -> bool:
+    """Whether a mode may well be a hump of the load's spectrum, or a cluster that the sensors cannot resolve."""
+    broad = any(pole.damping_ratio > MAX_HIDDEN_DAMPING for pole in poles(block.alone, block.motion.size))
+    return broad or residual_excess(block) > POOR
 
 
 def residual_excess(block: Block) -> float:
