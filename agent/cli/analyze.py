@@ -184,9 +184,15 @@ def _discovery_settings(
     coordinates: Any, band: Sequence[float] | None, dictionary: dict[str, Any], recording: "Recording"
 ) -> "DiscoverySettings":
     from mantra_core.discovery import DiscoverySettings
+    from mantra_core.discovery.coupled import MAX_COORDINATES
     from mantra_core.discovery.dictionary import Dictionary
 
     channels = recording.window.channels
+    if coordinates == "sensors" and len(channels) > MAX_COORDINATES:
+        raise InputError(
+            f"--coordinates sensors takes at most {MAX_COORDINATES} channels, not {len(channels)}; "
+            "choose some with --channels, or use modal coordinates"
+        )
     highest = max(channel.rate for channel in channels) / 2
     if band and band[0] >= highest:
         raise InputError(f"--band starts at {band[0]:g} Hz, but the recording holds nothing above {highest:g} Hz")

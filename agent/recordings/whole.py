@@ -18,6 +18,7 @@ from agent.sampling import to_channel
 from mantra_core.arrays import Array
 from mantra_core.window import Channel, Window
 
+_RATES = (1e-3, 1e7)  # Hz
 _SHUFFLE = 1.0  # seconds by which a row may be out of place
 
 
@@ -151,6 +152,11 @@ def _channel(
         channel = to_channel(name, *((times[present], values[present]) if slower else (times, values)), unit.quantity)
     except ValueError as error:
         raise InputError(f"{track.tables[0].name}: {error}; choose one stretch with --rows") from None
+    if not _RATES[0] <= channel.rate <= _RATES[1] or max(-channel.start, channel.end) > 5e10:
+        raise InputError(
+            f"{track.tables[0].name}: {name} would run at {channel.rate:g} Hz until {channel.end:g} s, which no "
+            "record of vibration does; check --rate and the unit of the time"
+        )
     if rate and not slower and abs(channel.rate / rate - 1) > 1e-3:
         clash = f"the times in {track.tables[0].name} show {channel.rate:.6g} Hz, but --rate says {rate:g}"
         if abs(channel.rate / rate - 1) > 0.1:

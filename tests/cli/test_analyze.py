@@ -109,3 +109,10 @@ def test_volts_are_not_held_against_a_threshold(mantra, tmp_path):
     result = mantra("analyze", path, "--quantity velocity --channel north --threshold 1")
     assert result.code == 2
     assert "cannot be held against a threshold" in result.err
+
+
+def test_too_many_sensor_coordinates_are_refused(mantra, tmp_path):
+    path = write(tmp_path, csv_text("", None, np.random.default_rng(0).normal(size=(50, 20))))
+    result = mantra("analyze", path, "--rate 100 --unit g --coordinates sensors")
+    assert result.code == 2
+    assert "not 20" in result.err

@@ -139,6 +139,7 @@ def test_a_nominal_rate_gives_way_to_the_times(tmp_path):
         (dated("%d/%m/%Y %H:%M:%S.%f"), {}, "cannot tell the day from the month in '04/03/2026'"),
         (dated("%Y-02-30 %H:%M:%S.%f"), {}, "no date with year 2026, month 02 and day 30"),
         (lambda i: f"{10 * i}", {}, "--time-unit"),
+        (lambda i: f"{i * 1e-12}", {}, "check --rate and the unit of the time"),
         (lambda i: f"{i // 2 / 100}", {}, "many rows share one time"),
         (lambda i: f"{i % 150 / 100}", {}, "goes back by 1.49 s at row 151"),
         (lambda i: f"{i / 100}", {"rate": 50}, "show 100 Hz, but --rate says 50"),
