@@ -23,6 +23,7 @@ class Proxy:
     ensemble: Ensemble
     limit: Limit  # with a horizon that may be shorter, and then a threshold that is level at its lowest
     scales: Scales
+    depth: float  # about the energy at the threshold over the mean energy
     correction: Array  # (draws, times): the log hazard of the whole less that of the proxy, over the whole horizon
 
 
@@ -51,4 +52,6 @@ def proxy_of(problem: Problem, draws: Array) -> Proxy:
     correction = np.zeros((len(draws), len(problem.times)))
     if ensemble.size < problem.ensemble.size or limit != problem.limit:
         correction = (problem.guide[rows] - log_hazard(ensemble, respond(ensemble), limit, problem.times))[1:]
-    return Proxy(ensemble, replace(limit, horizon=settled) if shortened else limit, scales, correction)
+    depth = np.log(10 + limit.horizon / scales.period) - np.median(problem.guide[draws, -1]).clip(max=0)
+    depth = float(np.clip(depth, 8, 40)) if problem.response.steady[0] else 20.0
+    return Proxy(ensemble, replace(limit, horizon=settled) if shortened else limit, scales, depth, correction)

@@ -12,7 +12,8 @@ from mantra_core.reliability.modes import Modes, undamped_modes
 
 _STEPS_PER_PERIOD = 20  # of the motion at the gauge: a parabola then finds a peak to about 1e-4
 _STEPS_PER_FASTEST = 6
-_KICK = 0.2  # the nonlinear terms' own angular frequency, or their damping, times the step
+# Limits on the step times a rate that the nonlinear terms add. The first keeps the bias of P_f near 2 % at 1e-7.
+_SPRING_AT_GAUGE, _ANY_SPRING, _ANY_DAMPER = 0.11, 0.45, 0.2
 _COMMON, _RAREST = 12.0, 45.0  # energies over the mean: what any run meets, and what none exceeds
 
 
@@ -33,7 +34,7 @@ def scales_of(ensemble: Ensemble, limit: Limit) -> Scales:
     stiffness, damping, variance = modes.stiffness[0], modes.damping[0], modes.variance[0]
     at_limit = limit.extent[1] / np.abs(modes.gauge).clip(0.1 * np.abs(modes.gauge).max())
     start = modes.inverse @ ensemble.start.T
-    amplitudes, secants, hardening = np.empty(ensemble.size), np.empty(ensemble.size), 1.0
+    (amplitudes, secants, bends), hardening = np.empty((3, ensemble.size)), 1.0
     for mode, reach in enumerate(at_limit):
         spread = np.sqrt(variance[mode])
         sizes = np.geomspace(1e-3 * min(reach, spread or reach), 10 * max(reach, spread, abs(start[mode, 0])), 200)
@@ -46,6 +47,7 @@ def scales_of(ensemble: Ensemble, limit: Limit) -> Scales:
         common, rarest, released = np.interp([_COMMON * mean, _RAREST * mean, given], energy, sizes)
         amplitudes[mode] = max(np.clip(reach, common, rarest) if mean > 0 else reach, min(released, 3 * reach))
         secants[mode] = np.interp(amplitudes[mode], sizes, force / sizes)
+        bends[mode] = np.interp(amplitudes[mode], sizes, np.abs(np.gradient(nonlinear, sizes)))
         hardening = min(hardening, common / spread / np.sqrt(2 * _COMMON) if mean > 0 else 1.0)
     frequencies = np.sqrt(np.maximum(np.maximum(secants, np.abs(stiffness)), limit.horizon**-2))
 
@@ -57,7 +59,8 @@ def scales_of(ensemble: Ensemble, limit: Limit) -> Scales:
     step = min(
         2 * np.pi / _STEPS_PER_PERIOD / (shares @ frequencies**4) ** 0.25,
         2 * np.pi / _STEPS_PER_FASTEST / fastest,
-        _KICK / max(_nonlinear_rate(ensemble, modes.shapes * amplitudes, frequencies), 1e-30),
+        _SPRING_AT_GAUGE / np.sqrt(shares @ bends + 1e-60),
+        _step_for_kicks(ensemble, modes.shapes * amplitudes, frequencies),
     )
     typical = np.abs(modes.shapes) @ np.column_stack([amplitudes, amplitudes * frequencies])
     return Scales(
@@ -81,14 +84,14 @@ def _drift(ensemble: Ensemble, x: Array, v: Array) -> Array:
     return total
 
 
-def _nonlinear_rate(ensemble: Ensemble, extremes: Array, frequencies: Array) -> float:
-    """The quickest rate, per second, that the nonlinear terms add anywhere on a mode's widest cycle."""
+def _step_for_kicks(ensemble: Ensemble, extremes: Array, frequencies: Array) -> float:
+    """The longest step that the nonlinear terms of any draw allow, anywhere on a mode's widest cycle."""
     if not ensemble.slots:
-        return 0.0
+        return np.inf
     phases = (np.arange(8) + 0.1) * np.pi / 4
     x, v = np.kron(extremes, np.cos(phases)), np.kron(extremes * frequencies, np.sin(phases))
     here, stiffness, damping = _drift(ensemble, x, v), 0.0, 0.0
     for unit, dx, dv in zip(np.eye(len(x)), 0.03 * np.abs(x).max(axis=1), 0.03 * np.abs(v).max(axis=1), strict=True):
         stiffness += np.abs(_drift(ensemble, x + dx * unit[:, None], v) - here) / dx
         damping += np.abs(_drift(ensemble, x, v + dv * unit[:, None]) - here) / dv
-    return float(max(np.sqrt(np.max(stiffness)), np.max(damping)))
+    return float(1 / max(np.sqrt(np.max(stiffness)) / _ANY_SPRING, np.max(damping) / _ANY_DAMPER, 1e-30))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mantra_core.arrays import Array
-from mantra_core.reliability.engine.simd import LANES
 from mantra_core.reliability.crossing import SURE, to_log_hazard
 from mantra_core.reliability.engine.kernel import Paths
+from mantra_core.reliability.engine.simd import LANES
 from mantra_core.reliability.options import Options
 from mantra_core.reliability.proxy import Proxy
 from mantra_core.reliability.simulator import Simulator
@@ -31,8 +31,12 @@ class Simulated:
 
 def simulator_for(proxy: Proxy, options: Options, split: bool, refinement: int = 1) -> Simulator:
     euler = options.integrator == "euler-maruyama"
-    step = options.step or (min(_PAPER_STEP, proxy.scales.step) if euler else proxy.scales.step)
-    return Simulator(proxy.ensemble, proxy.limit, proxy.scales, step / refinement, split=split, euler=euler)
+    # Near the threshold the log of a path's odds gains the variance 2 * decay * depth each second. Splitting pays
+    # best when that is near 1 between splits.
+    interval = 0.4 / proxy.scales.mean_decay / proxy.depth if split else 0.0
+    step = min(proxy.scales.step, 1.5 * interval or np.inf, _PAPER_STEP if euler else np.inf)
+    step = (options.step or step) / refinement
+    return Simulator(proxy.ensemble, proxy.limit, proxy.scales, step, split_every=interval, euler=euler)
 
 
 def simulate(simulator: Simulator, proxy: Proxy, weights: Array, times: Array, options: Options) -> Simulated:

@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from mantra_core.arrays import Array
+from mantra_core.reliability.engine.kernel import Paths, run_paths
+from mantra_core.reliability.engine.program import Program, Schedule, gauge_of, kick_kind, linear_steps, term_tables
 from mantra_core.reliability.engine.simd import LANES
 from mantra_core.reliability.ensemble import Ensemble
 from mantra_core.reliability.gaussian import state_covariance
-from mantra_core.reliability.engine.kernel import Paths, run_paths
 from mantra_core.reliability.limit import Limit
-from mantra_core.reliability.engine.program import Program, Schedule, gauge_of, kick_kind, linear_steps, term_tables
+from mantra_core.reliability.problem import POINTS
 from mantra_core.reliability.scales import Scales
 
 _WARM_UP = 6.0  # decay times: what is left of the start is then a small part of the tail's exponent
-_SPLIT_EVERY = 0.08  # decay times: near 1e-6 a path's odds change about threefold in that time
 _LEAST_STRETCHES = 120
 
 
@@ -24,11 +24,21 @@ class Simulator:
     """Block b of draw d has its own random stream, so the result does not depend on the threads."""
 
     def __init__(
-        self, ensemble: Ensemble, limit: Limit, scales: Scales, step: float, *, split: bool, euler: bool = False
+        self,
+        ensemble: Ensemble,
+        limit: Limit,
+        scales: Scales,
+        step: float,
+        *,
+        split_every: float = 0,
+        euler: bool = False,
     ) -> None:
-        wanted = max(4, round(_SPLIT_EVERY / scales.mean_decay / step)) if split else 64
-        stride = max(1, min(wanted, math.ceil(limit.horizon / step / _LEAST_STRETCHES)))
-        stretches = _LEAST_STRETCHES // 4 * math.ceil(limit.horizon / step / stride / (_LEAST_STRETCHES // 4) - 1e-9)
+        """Paths are split about every `split_every` seconds, or with 0 never."""
+        split = split_every > 0
+        stride = max(1, min(round(split_every / step) if split else 64, int(limit.horizon / step / _LEAST_STRETCHES)))
+        stretches = POINTS * math.ceil(
+            limit.horizon / step / stride / POINTS - 1e-9
+        )  # each point of the curve ends one
         settles = limit.start == "stationary" and (split or euler or bool(ensemble.slots))
         self.step = limit.horizon / stretches / stride
         warm_up = math.ceil(_WARM_UP / scales.slowest_decay / self.step / stride) if settles else 0
@@ -66,7 +76,13 @@ class Simulator:
         schedule = Schedule(np.float32(self.step), stride, warm_up, thresholds.astype(np.float32), split)
         gauge = gauge_of(ensemble, scales.modes, scales.frequencies, lowest, limit.sides == "both", scales.typical)
         return [
-            Program(linear, term_tables(ensemble, d, self.step, scales.typical), kick_kind(ensemble, d, euler), gauge, schedule)
+            Program(
+                linear,
+                term_tables(ensemble, d, self.step, scales.typical),
+                kick_kind(ensemble, d, euler),
+                gauge,
+                schedule,
+            )
             for d, linear in enumerate(linear_steps(ensemble, self.step, euler))
         ]
 
@@ -86,5 +102,5 @@ class Simulator:
 def _step_cost(ensemble: Ensemble, splits: float) -> float:
     """Roughly the nanoseconds of one path step on a desktop core. Budgets count these, never the clock."""
     blocks = ensemble.size if ensemble.is_modal else (ensemble.groups[:, None] == ensemble.groups).sum()
-    terms = 0.4 * (ensemble.coefficients != 0).sum(axis=1).mean()
-    return float(0.4 + 0.5 * ensemble.size + 0.12 * blocks + terms + splits * (6 + 2 * ensemble.size + 2 * terms))
+    terms = 0.3 * (ensemble.coefficients != 0).sum(axis=1).mean()
+    return float(0.3 + 0.15 * ensemble.size + 0.15 * blocks + terms + splits * (10 + 2 * ensemble.size + 2 * terms))

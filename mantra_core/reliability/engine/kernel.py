@@ -11,14 +11,13 @@ from numpy import float32 as f32
 
 from mantra_core.arrays import Array
 from mantra_core.reliability.engine.compiled import entry, inner
-from mantra_core.reliability.engine.lanes import BANKS, CROSSED, GONE, SCORE, SHOCK, TRACK, add_terms, flow, watch
-from mantra_core.reliability.engine.normals import fill_normals, random_bits
+from mantra_core.reliability.engine.lanes import BANKS, CROSSED, GONE, SCORE, TRACK, add_terms, flow, watch
+from mantra_core.reliability.engine.normals import normal_table, random_bits, window_starts
 from mantra_core.reliability.engine.program import DIRECT, EULER, HEUN, Gauge, Linear, Program, Schedule, Terms
 from mantra_core.reliability.engine.simd import LANES, PACKS, Rows, any_of, magnitude, root, rows_of, spread, where
 from mantra_core.reliability.engine.splitting import Tally, rank, resample
 
-_BINS = 32
-_CEILING = 1.1  # times the mean score of the paths that cross: those above it would add nothing, and share a bin
+_CEILING = 1.05  # times the mean score of the paths that cross: those above it would add nothing, and share a bin
 
 
 class Paths(NamedTuple):
@@ -37,7 +36,7 @@ def run_paths(program: Program, start: Array, key: np.uint64) -> Paths:
     cells[BANKS : BANKS + size] = start
     failed = np.zeros((len(schedule.thresholds) - 1) // schedule.stride + 1)
     weights = np.full(LANES, 1 / LANES)
-    state, escaped, lost = _run(cells, weights, failed, *program, Tally.empty(_BINS), _CEILING, key)
+    state, escaped, lost = _run(cells, weights, failed, *program, normal_table(), Tally.empty(), key)
     standing = max(1 - lost, 1e-300)
     return Paths((failed.cumsum() / standing).clip(0, 1), escaped / standing, lost, cells[state : state + size])
 
@@ -52,19 +51,19 @@ def _run(
     kick: int,
     gauge: Gauge,
     schedule: Schedule,
+    normals: Array,
     tally: Tally,
-    margin: float,
     key: np.uint64,
 ) -> tuple[int, float, float]:
-    work, n = rows_of(cells), len(linear.variance)
+    work, n = rows_of(cells, 0), len(linear.variance)
     state, successor, sums = np.int64(BANKS), BANKS + 2 * n, BANKS + 4 * n
     escaped = lost = crossing_weight = crossing_score = 0.0
-    share, counter, top = f32(1 if kick == EULER else 0.5), np.int64(0), 1.0
+    share, counter, top, near = f32(1 if kick == EULER else 0.5), np.int64(0), 1.0, np.bool_(False)
     for stretch in range(-schedule.warm_up, len(failed)):
         # Stretch 0 is time 0 itself: a look with no step, and with no earlier points for a parabola.
         for step in range((stretch - 1) * schedule.stride + 1, stretch * schedule.stride + 1):
             if stretch != 0:
-                _kick(work, state, sums, linear, terms, kick, share, random_bits(key, counter))
+                _kick(work, state, sums, linear, terms, kick, share, normals, random_bits(key, counter))
                 flow(work, state, successor, linear)
                 if kick == EULER:
                     _add_velocities(work, successor, sums, n, f32(1))
@@ -72,7 +71,7 @@ def _run(
             else:
                 for p in range(PACKS):
                     work[TRACK, p] = work[TRACK + 1, p] = work[TRACK + 2, p] = spread(np.nan)
-            watch(work, state, gauge, schedule.thresholds[max(step, 0)], counter)
+            near = watch(work, state, gauge, schedule.thresholds[max(step, 0)], counter, near)
 
         if _any_out(work, state, gauge.bounds):
             standing = 0.0
@@ -96,14 +95,24 @@ def _run(
             if standing < 1e-16:
                 break
         if schedule.split:
-            ceiling = min(top, margin * crossing_score / crossing_weight) if crossing_score > 0 else top
+            ceiling = min(top, _CEILING * crossing_score / crossing_weight) if crossing_score > 0 else top
             rank(work, state, successor, sums, terms, gauge, schedule.step)
             top = resample(cells, state, 2 * n, weights, ceiling + 1e-20, tally, random_bits(~key, counter))
     return state, escaped, lost
 
 
 @inner
-def _kick(work: Rows, state: int, sums: int, linear: Linear, terms: Terms, kick: int, share: f32, key: np.uint64) -> None:
+def _kick(
+    work: Rows,
+    state: int,
+    sums: int,
+    linear: Linear,
+    terms: Terms,
+    kick: int,
+    share: f32,
+    normals: Array,
+    key: np.uint64,
+) -> None:
     """DIRECT adds to the velocities as it goes. The others need the old ones, so they gather in the bank `sums`."""
     n = len(linear.variance)
     if kick != DIRECT:
@@ -112,20 +121,19 @@ def _kick(work: Rows, state: int, sums: int, linear: Linear, terms: Terms, kick:
                 work[sums + i, p], work[sums + n + i, p] = spread(share * linear.variance[i]), spread(0)
     if len(terms.slope):
         add_terms(work, state, state if kick == DIRECT else sums, terms, share)
-    last, pushed = -1, (sums if kick == EULER else state) + n
+    pushed = (sums if kick == EULER else state) + n
     for link in range(len(linear.noises)):
-        source, i, mixing = linear.noises[link, 0], linear.noises[link, 1], linear.mixing[link]
-        if source != last:
-            last = source
-            fill_normals(work, np.int64(SHOCK), random_bits(key, source))
+        i, mixing = linear.noises[link, 1], linear.mixing[link]
+        first, second = window_starts(key, linear.noises[link, 0])
+        one, other = rows_of(normals, first), rows_of(normals, second)
         if kick == DIRECT:
             gain = mixing * np.sqrt(share * linear.variance[i])
             for p in range(PACKS):
-                work[pushed + i, p] += gain * work[SHOCK, p]
+                work[pushed + i, p] += gain * (one[0, p] + other[0, p])
         else:
             for p in range(PACKS):
                 variance = work[sums + i, p]
-                work[pushed + i, p] += mixing * root(where(variance > 0, variance, 0)) * work[SHOCK, p]
+                work[pushed + i, p] += mixing * root(where(variance > 0, variance, 0)) * (one[0, p] + other[0, p])
     if kick == HEUN:
         # Add the drift at the old velocity, then half of its change on the way to the new one.
         _add_velocities(work, state, sums, n, f32(1))

@@ -8,11 +8,10 @@ import numpy as np
 from numpy import float32 as f32
 
 from mantra_core.reliability.engine.compiled import inner
-from mantra_core.reliability.engine.normals import sine_and_cosine
 from mantra_core.reliability.engine.program import ABS, PLAIN, SGN, SIN, Gauge, Linear, Terms
-from mantra_core.reliability.engine.simd import PACKS, Pack, Rows, any_of, as_floats, as_words, spread, where
+from mantra_core.reliability.engine.simd import PACKS, Pack, Rows, any_of, spread, where
 
-ZERO, SHOCK, VALUE, CHANGE, GONE, CROSSED, SCORE, TRACK = range(8)
+ZERO, VALUE, CHANGE, GONE, CROSSED, SCORE, TRACK = range(7)
 BANKS = TRACK + 3
 _NEAR = 0.85  # of the threshold: a parabola that tops it has a point above this
 
@@ -22,6 +21,13 @@ def flow(work: Rows, state: int, successor: int, linear: Linear) -> None:
     n = len(linear.variance)
     for i in range(n):
         first, last = linear.spans[i], linear.spans[i + 1]
+        if last - first == 1:  # a mode by itself: its six numbers stay in registers
+            a, b, c, d = linear.flow[first, 0], linear.flow[first, 1], linear.flow[first, 2], linear.flow[first, 3]
+            shift, push = linear.drift[i], linear.drift[n + i]
+            for p in range(PACKS):
+                x, v = work[state + i, p], work[state + n + i, p]
+                work[successor + i, p], work[successor + n + i, p] = shift + a * x + b * v, push + c * x + d * v
+            continue
         for p in range(PACKS):
             new_x, new_v = spread(linear.drift[i]), spread(linear.drift[n + i])
             for block in range(first, last):
@@ -37,21 +43,24 @@ def add_terms(work: Rows, state: int, bank: int, terms: Terms, share: f32) -> No
     """Add share * gain * term to the target rows of a bank. The compiled twin of `guard.guarded_term`."""
     for term in range(len(terms.slope)):
         first, last, slope = terms.spans[term, 0], terms.spans[term + 1, 0], terms.slope[term]
+        done = terms.spans[term, 1]
         for factor in range(first, last):
             function, power = terms.factors[factor, 0], terms.factors[factor, 3]
             plus, minus = state + terms.factors[factor, 1], terms.factors[factor, 2]
             minus = ZERO if minus < 0 else state + minus
             scale, reach = terms.bounds[factor, 0], terms.bounds[factor, 1]
             if last - first == 1 and function == PLAIN and power == 3:  # by far the commonest term
+                target, gain, done = bank + terms.targets[done], share * terms.gains[done], done + 1
                 for p in range(PACKS):
                     inside, beyond = _split((work[plus, p] - work[minus, p]) * scale, reach)
-                    work[VALUE, p] = inside * inside * (inside + 3 * slope * beyond)
+                    value = work[VALUE, p] = inside * inside * (inside + 3 * slope * beyond)
+                    work[target, p] += gain * value
                 break
             for p in range(PACKS):
                 base, beyond = _split((work[plus, p] - work[minus, p]) * scale, reach)
                 if function != PLAIN:
                     base, derivative = _function(function, base)
-                    beyond *= derivative
+                    beyond = beyond * derivative
                 value, change = base, beyond
                 if factor > first:
                     value, change = work[VALUE, p] * base, work[CHANGE, p] * base + work[VALUE, p] * beyond
@@ -61,30 +70,39 @@ def add_terms(work: Rows, state: int, bank: int, terms: Terms, share: f32) -> No
                     work[VALUE, p], work[CHANGE, p] = value, change
                 else:
                     work[VALUE, p] = value + slope * change
-        for use in range(terms.spans[term, 1], terms.spans[term + 1, 1]):
+        for use in range(done, terms.spans[term + 1, 1]):
             target, gain = bank + terms.targets[use], share * terms.gains[use]
             for p in range(PACKS):
                 work[target, p] += gain * work[VALUE, p]
 
 
 @inner
-def watch(work: Rows, state: int, gauge: Gauge, threshold: f32, turn: int) -> None:
+def watch(work: Rows, state: int, gauge: Gauge, threshold: f32, turn: int, was_near: bool) -> bool:
     """Mark the lanes that passed the threshold, at a step or at the top of the parabola through the last three.
 
-    The three TRACK rows take turns to hold the newest point.
+    The three TRACK rows take turns to hold the newest point. Returns whether any lane is near the threshold.
     """
     newest, before, earlier = TRACK + turn % 3, TRACK + (turn + 2) % 3, TRACK + (turn + 1) % 3
-    row, weight, mirror, close = state + gauge.rows[0], gauge.weights[0], gauge.mirror, f32(_NEAR) * threshold
+    others = ZERO
+    for entry in range(1, len(gauge.rows)):
+        row, weight = state + gauge.rows[entry], gauge.weights[entry]
+        for p in range(PACKS):
+            work[VALUE, p] = work[others, p] + weight * work[row, p]
+        others = VALUE
+    row, weight, mirror, highest = state + gauge.rows[0], gauge.weights[0], gauge.mirror, spread(0)
     for p in range(PACKS):
-        now = weight * work[row, p]
-        for entry in range(1, len(gauge.rows)):
-            now += gauge.weights[entry] * work[state + gauge.rows[entry], p]
+        now = work[others, p] + weight * work[row, p]
         now = work[newest, p] = where(now > mirror * now, now, mirror * now)
-        middle = work[before, p]
+        highest = where(now > highest, now, highest)
+    close = f32(_NEAR) * threshold
+    near = any_of(highest > close)
+    for p in range(PACKS if near or was_near else 0):
+        now, middle = work[newest, p], work[before, p]
         if any_of(where(middle > now, middle, now) > close):
             rise, fall = middle - work[earlier, p], middle - now
             over = (rise - fall) * (rise - fall) > 8 * (rise + fall) * (threshold - middle)
             work[CROSSED, p] = where((now > threshold) | (over & (rise > 0) & (fall > 0)), 1, work[CROSSED, p])
+    return near
 
 
 @inner
@@ -101,9 +119,17 @@ def _function(function: int, argument: Pack) -> tuple[Pack, Pack]:
     if function <= SGN:
         sign = where(argument > 0, 1, where(spread(0) > argument, -1, 0))
         return (sign * argument, sign) if function == ABS else (sign, spread(0))
-    # Adding 1.5 * 2^23 rounds to whole half turns and leaves their number in the lowest bits. An odd one flips both.
-    turns = argument * (1 / np.pi) + 12582912
-    sine, cosine = sine_and_cosine(argument - (turns - 12582912) * np.pi)
-    flip = as_words(turns) << 31
-    sine, cosine = as_floats(as_words(sine) ^ flip), as_floats(as_words(cosine) ^ flip)
+    # Short series, good to 1e-5, for the angle less its whole half turns. An odd number of those flips the signs.
+    turns = _nearest(argument * (1 / np.pi))
+    odd = turns - 2 * _nearest(0.5 * turns)
+    flip, angle = 1 - 2 * odd * odd, argument - turns * np.pi
+    square = angle * angle
+    sine = flip * angle * (0.9999966 + square * (-0.1666483 + square * (8.30632e-3 - square * 1.8364e-4)))
+    cosine = flip * (0.9999933 + square * (-0.4999124 + square * (0.0414877 - square * 1.2712e-3)))
     return (sine, cosine) if function == SIN else (cosine, 0 - sine)
+
+
+@inner
+def _nearest(value: Pack) -> Pack:
+    """The nearest whole number: beside 1.5 * 2^23 single precision has no room for a fraction."""
+    return (value + 12582912) - 12582912

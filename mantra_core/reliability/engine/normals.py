@@ -1,21 +1,35 @@
-"""Random numbers as a pure function of a key and a counter, and the elementary functions that they need."""
+"""Random numbers as a pure function of a key and a counter.
+
+A row of normals is the sum of two windows, at random places, on a shuffled table of normal quantiles. That is two
+vector loads, where Box-Muller takes some twenty operations. Each lane gets independent draws from step to step, out
+to five standard deviations. Lanes of one block are correlated by about 2 %, which biases nothing; blocks are
+independent, and sampling errors are taken between blocks.
+"""
+
+from functools import cache
 
 import numpy as np
 from numpy import uint64 as u64
+from scipy.special import ndtri
 
+from mantra_core.arrays import Array
 from mantra_core.reliability.engine.compiled import inner
-from mantra_core.reliability.engine.simd import (
-    PACKS,
-    WIDTH,
-    Pack,
-    Rows,
-    as_floats,
-    as_words,
-    lane_numbers,
-    magnitude,
-    root,
-    to_floats,
-)
+from mantra_core.reliability.engine.simd import LANES
+
+_SIZE = 2048  # 8 kB, to share the first-level cache with the state
+
+
+@cache
+def normal_table() -> Array:
+    """Of variance 1/2, with its start repeated at its end so that a window can begin anywhere."""
+    quantiles = ndtri((np.arange(_SIZE) + 0.5) / _SIZE)
+    # Midpoint quantiles have thin tails. A slight stretch of the outer ones restores the kurtosis of 3.
+    stretches = np.linspace(0, 1e-6, 9)
+    tables = quantiles * (1 + stretches[:, None] * quantiles**8)
+    kurtosis = (tables**4).mean(axis=1) / (tables**2).mean(axis=1) ** 2
+    table = quantiles * (1 + np.interp(3, kurtosis, stretches) * quantiles**8)
+    table = np.random.default_rng(0).permutation(table / table.std() / np.sqrt(2))
+    return np.append(table, table[:LANES]).astype(np.float32)
 
 
 @inner
@@ -28,35 +42,6 @@ def random_bits(key: u64, counter: int) -> u64:
 
 
 @inner
-def sine_and_cosine(angle: Pack) -> tuple[Pack, Pack]:
-    """Within 1e-5, for angles from -pi/2 to pi/2."""
-    square = angle * angle
-    sine = angle * (0.9999966 + square * (-0.1666483 + square * (8.30632e-3 - square * 1.8364e-4)))
-    return sine, 0.9999933 + square * (-0.4999124 + square * (0.0414877 - square * 1.2712e-3))
-
-
-@inner
-def fill_normals(work: Rows, row: int, key: u64) -> None:
-    """Box-Muller. A hash of the lane and the key gives 32 bits, which make a pair of normals out to 5.6 sigma.
-
-    Three short loops run faster than one long one, whose chain of dependent results would stall the processor.
-    """
-    half = PACKS // 2
-    for p in range(half):
-        bits = lane_numbers() * 0x9E3779B9 + (np.int64(key) + p * WIDTH * 0x9E3779B9)
-        bits = (bits ^ (bits >> 16)) * 0x21F0AAAD
-        bits = (bits ^ (bits >> 15) ^ (key >> u64(32))) * 0x735A2D97
-        bits = bits ^ (bits >> 15)
-        work[row, p] = to_floats(bits >> 10) * 2.0**-22 + 2.0**-23
-        work[row, half + p] = to_floats(bits & 1023) * (np.pi / 1024) - 511.5 * np.pi / 1024
-    for p in range(half):
-        # The float's own bits split the uniform into 2^(exponent - 127) * (1 + m), with m from -0.29 to 0.41.
-        pattern = as_words(work[row, p]) + (0x3F800000 - 0x3F3504F3)
-        exponent, m = to_floats(pattern >> 23), as_floats((pattern & 0x7FFFFF) + 0x3F3504F3) - 1
-        series = -1.999759 + m * (0.998687 + m * (-0.676827 + m * (0.544082 - m * 0.336034)))  # -2 log(1 + m) / m
-        work[row, p] = root(magnitude(m * series + (127 - exponent) * 1.3862944))
-    for p in range(half):
-        radius = work[row, p]
-        sine, cosine = sine_and_cosine(work[row, half + p])  # of half the angle
-        twice = (radius + radius) * sine
-        work[row, p], work[row, half + p] = radius - twice * sine, twice * cosine
+def window_starts(key: u64, counter: int) -> tuple[int, int]:
+    bits = random_bits(key, counter)
+    return np.int64(bits % u64(_SIZE)), np.int64((bits >> u64(32)) % u64(_SIZE))

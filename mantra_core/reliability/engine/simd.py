@@ -1,7 +1,7 @@
-"""SIMD values for compiled code: a pack of 32 numbers that takes the ordinary operators.
+"""SIMD values for compiled code: a pack of 32 single-precision numbers that takes the ordinary operators.
 
-Left to itself the compiler vectorises a loop behind overlap checks, keeps a scalar copy of it, and widens 32-bit
-integers to 64. These are LLVM's own portable vectors, which it maps to AVX2, AVX-512 or NEON as the processor allows.
+Left to itself the compiler vectorises a loop behind overlap checks and keeps a scalar copy of it, which is slow to
+compile and to run. These are LLVM's own portable vectors, which it maps to AVX2, AVX-512 or NEON as it finds them.
 """
 
 import operator
@@ -17,92 +17,78 @@ WIDTH = 32
 PACKS = 8  # in a row: it is then 1 kB, so a small model stays in the first-level cache
 LANES = WIDTH * PACKS
 
-Pack = Any  # of floats, of 32-bit words or of truth values
+Pack = Any  # of numbers or of truth values
 Rows = Any  # a single-precision array (rows, LANES), indexed [row, pack]
 
 
 class _PackType(types.Type):
-    def __init__(self, scalar: types.Type, element: ir.Type) -> None:
-        self.scalar, self.vector = scalar, ir.VectorType(element, WIDTH)
-        super().__init__(f"pack({scalar})")
+    def __init__(self, name: str, element: ir.Type) -> None:
+        self.vector = ir.VectorType(element, WIDTH)
+        super().__init__(name)
 
 
 class _RowsType(types.Type):
     pass
 
 
-_FLOATS, _WORDS = _PackType(types.float32, ir.FloatType()), _PackType(types.int32, ir.IntType(32))
-_TRUTHS, _ROWS = _PackType(types.boolean, ir.IntType(1)), _RowsType("rows")
+_FLOATS, _TRUTHS, _ROWS = _PackType("floats", ir.FloatType()), _PackType("truths", ir.IntType(1)), _RowsType("rows")
 register_model(_PackType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 register_model(_RowsType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS.vector.as_pointer()))
 
 
-def _spread(context: Any, builder: Any, value: Any, given: types.Type, wanted: _PackType) -> Any:
+def _spread(context: Any, builder: Any, value: Any, given: types.Type) -> Any:
     """A pack as it is, or a number in every lane."""
     if isinstance(given, _PackType):
         return value
     index = ir.IntType(32)
-    first = builder.insert_element(wanted.vector(None), context.cast(builder, value, given, wanted.scalar), index(0))
+    first = builder.insert_element(_FLOATS.vector(None), context.cast(builder, value, given, types.float32), index(0))
     return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)(None))
 
 
-def _binary(functions: tuple[Any, ...], emitters: dict[_PackType, Callable[..., Any]], result: Any = None) -> None:
+def _binary(function: Any, given: _PackType, result: _PackType, emit: Callable[..., Any]) -> None:
     """Define an operator for two packs, or a pack and a number."""
 
-    def kind_of(*operands: types.Type) -> Any:
-        kinds = {operand for operand in operands if not isinstance(operand, types.Number)}
-        return kinds.pop() if len(kinds) == 1 and kinds <= emitters.keys() else None
+    def typer(a: Any, b: Any) -> Any:
+        return result if {kind for kind in (a, b) if not isinstance(kind, types.Number)} == {given} else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = kind_of(*signature.args)
-        packs = (_spread(context, builder, *pair, kind) for pair in zip(values, signature.args, strict=True))
-        return emitters[kind](builder, *packs)
+        return emit(builder, *(_spread(context, builder, *pair) for pair in zip(values, signature.args, strict=True)))
 
-    for function in functions:
-        type_callable(function)(lambda _: lambda a, b: kind_of(a, b) and (result or kind_of(a, b)))
-        for pair in ((_PackType, _PackType), (_PackType, types.Number), (types.Number, _PackType)):
-            lower_builtin(function, *pair)(lower)
+    type_callable(function)(lambda _: typer)
+    for pair in ((_PackType, _PackType), (_PackType, types.Number), (types.Number, _PackType)):
+        lower_builtin(function, *pair)(lower)
 
 
-def _unary(given: _PackType, result: types.Type, emit: Callable[..., Any]) -> Any:
-    return intrinsic(lambda _, pack: (result(given), lambda _, builder, __, values: emit(builder, values[0])))
+def _llvm_function(name: str) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS.vector, [_FLOATS.vector])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), values)
+
+    return intrinsic(lambda _, pack: (_FLOATS(_FLOATS), emit))
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def call(builder: Any, pack: Any) -> Any:
-        kind = ir.FunctionType(pack.type, [pack.type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), [pack])
+_binary(operator.add, _FLOATS, _FLOATS, ir.IRBuilder.fadd)
+_binary(operator.iadd, _FLOATS, _FLOATS, ir.IRBuilder.fadd)
+_binary(operator.sub, _FLOATS, _FLOATS, ir.IRBuilder.fsub)
+_binary(operator.mul, _FLOATS, _FLOATS, ir.IRBuilder.fmul)
+_binary(operator.gt, _FLOATS, _TRUTHS, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
+_binary(operator.and_, _TRUTHS, _TRUTHS, ir.IRBuilder.and_)
+_binary(operator.or_, _TRUTHS, _TRUTHS, ir.IRBuilder.or_)
+magnitude, root = _llvm_function("fabs"), _llvm_function("sqrt")
 
-    return call
 
+@intrinsic
+def any_of(_: Any, truths: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
 
-_B = ir.IRBuilder
-_binary((operator.add, operator.iadd), {_FLOATS: _B.fadd, _WORDS: _B.add})
-_binary((operator.sub,), {_FLOATS: _B.fsub, _WORDS: _B.sub})
-_binary((operator.mul, operator.imul), {_FLOATS: _B.fmul, _WORDS: _B.mul})
-_binary((operator.and_,), {_WORDS: _B.and_, _TRUTHS: _B.and_})
-_binary((operator.or_,), {_TRUTHS: _B.or_})
-_binary((operator.xor,), {_WORDS: _B.xor})
-_binary((operator.rshift,), {_WORDS: _B.lshr})
-_binary((operator.lshift,), {_WORDS: _B.shl})
-_binary((operator.gt,), {_FLOATS: lambda builder, a, b: builder.fcmp_ordered(">", a, b)}, _TRUTHS)
-
-magnitude = _unary(_FLOATS, _FLOATS, _llvm("fabs"))
-root = _unary(_FLOATS, _FLOATS, _llvm("sqrt"))
-to_floats = _unary(_WORDS, _FLOATS, lambda builder, pack: builder.sitofp(pack, _FLOATS.vector))
-as_floats = _unary(_WORDS, _FLOATS, lambda builder, pack: builder.bitcast(pack, _FLOATS.vector))
-as_words = _unary(_FLOATS, _WORDS, lambda builder, pack: builder.bitcast(pack, _WORDS.vector))
-any_of = _unary(
-    _TRUTHS,
-    types.boolean,
-    lambda builder, pack: builder.icmp_unsigned("!=", builder.bitcast(pack, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)),
-)
+    return types.boolean(_TRUTHS), emit
 
 
 @intrinsic
 def where(_: Any, truths: Any, yes: Any, no: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        choices = (_spread(context, builder, values[i], signature.args[i], _FLOATS) for i in (1, 2))
+        choices = (_spread(context, builder, values[i], signature.args[i]) for i in (1, 2))
         return builder.select(values[0], *choices)
 
     return _FLOATS(_TRUTHS, yes, no), emit
@@ -110,20 +96,18 @@ def where(_: Any, truths: Any, yes: Any, no: Any) -> Any:
 
 @intrinsic
 def spread(_: Any, number: Any) -> Any:
-    return _FLOATS(number), lambda context, builder, _, values: _spread(context, builder, values[0], number, _FLOATS)
+    return _FLOATS(number), lambda context, builder, _, values: _spread(context, builder, values[0], number)
 
 
 @intrinsic
-def lane_numbers(_: Any) -> Any:
-    return _WORDS(), lambda *_: _WORDS.vector(list(range(WIDTH)))
+def rows_of(_: Any, array: Any, offset: Any) -> Any:
+    """A contiguous single-precision array from an offset on. Nothing checks the bounds."""
 
-
-@intrinsic
-def rows_of(_: Any, array: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.bitcast(context.make_array(array)(context, builder, values[0]).data, _FLOATS.vector.as_pointer())
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.bitcast(builder.gep(data, [values[1]]), _FLOATS.vector.as_pointer())
 
-    return _ROWS(array), emit
+    return _ROWS(array, types.int64), emit
 
 
 _PLACE = types.UniTuple(types.int64, 2)

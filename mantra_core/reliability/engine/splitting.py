@@ -17,18 +17,19 @@ from mantra_core.reliability.engine.normals import random_bits
 from mantra_core.reliability.engine.program import Gauge, Terms
 from mantra_core.reliability.engine.simd import LANES, PACKS, Rows, magnitude, root, spread
 
+_BINS = 32  # of 16, 22, 32 and 64, the least variance for the time
 _NODES = (0.2113249, 0.7886751)
 
 
 class Tally(NamedTuple):
     """Room for the counts of one resampling."""
 
-    bins: Array  # (3, bins): weight, then copies per unit of weight; a running count; the weight of a copy
+    bins: Array  # (3, _BINS): weight, then copies per unit of weight; a running count; the weight of a copy
     lanes: Array  # (3, 2 LANES): each lane's bin; the lanes that are free; the lanes to copy
 
     @classmethod
-    def empty(cls, bins: int) -> "Tally":
-        return cls(np.zeros((3, bins)), np.zeros((3, 2 * LANES), u64))
+    def empty(cls) -> "Tally":
+        return cls(np.zeros((3, _BINS)), np.zeros((3, 2 * LANES), u64))
 
 
 @inner
@@ -67,9 +68,8 @@ def rank(work: Rows, state: int, shrunk: int, sums: int, terms: Terms, gauge: Ga
 def resample(cells: Array, state: int, size: int, weights: Array, ceiling: float, tally: Tally, key: u64) -> float:
     """Systematic resampling within each bin below `ceiling`; returns the top score. Kept paths stay in their lanes."""
     bins, lanes = tally
-    count, top = bins.shape[1], f32(0)
-    per_score, last = f32(count / ceiling), f32(count - 1)
-    for b in range(count):
+    per_score, last, top = f32(_BINS / ceiling), f32(_BINS - 1), f32(0)
+    for b in range(_BINS):
         bins[0, b] = 0.0
     for lane in range(LANES):
         score = cells[SCORE, lane]
@@ -78,11 +78,11 @@ def resample(cells: Array, state: int, size: int, weights: Array, ceiling: float
         b = lanes[0, lane] = u64(np.int32(place if place < last else last))
         bins[0, b] += weights[lane]
     occupied = 0
-    for b in range(count):
+    for b in range(_BINS):
         occupied += bins[0, b] > 1e-250
     each, spare = divmod(LANES, max(occupied, 1))
     offsets = random_bits(key, 0)
-    for b in range(count):
+    for b in range(_BINS):
         quota, weight = each + (spare > 0), bins[0, b]
         spare -= weight > 1e-250
         bins[0, b], bins[2, b] = quota / weight if weight > 1e-250 else 0.0, weight / quota
