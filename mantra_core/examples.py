@@ -68,12 +68,16 @@ class Example:
         for i in range(size):
             if self.cubic[i]:
                 cube = Term.product(Factor("", "x", i, i - 1, 3))
-                values |= {Slot(j, "drift", cube): (-1) ** (i - j + 1) * self.cubic[i] for j in range(max(i - 1, 0), i + 1)}
+                values |= {
+                    Slot(j, "drift", cube): (-1) ** (i - j + 1) * self.cubic[i] for j in range(max(i - 1, 0), i + 1)
+                }
             if self.sigma[i]:
                 values[Slot(i, "diffusion", self._load(i))] = self.sigma[i] ** 2
         return Model(gather([(slot, Coefficient(slot.term, float(value))) for slot, value in values.items()], size))
 
-    def trials(self, count: int = 500, seconds: float = 1.0, rate: float = 1000.0, seed: int = 0) -> tuple[Array, Array]:
+    def trials(
+        self, count: int = 500, seconds: float = 1.0, rate: float = 1000.0, seed: int = 0
+    ) -> tuple[Array, Array]:
         """Displacement and velocity, each (trials, samples, masses): exact linear half steps either side of a kick."""
         size, dt, rng = len(self.stiffness), 1 / (rate * SUBSTEPS), np.random.default_rng(seed)
         motion = np.block([[np.zeros((size, size)), np.eye(size)], [-_matrix(self.stiffness), -_matrix(self.damping)]])
@@ -94,6 +98,11 @@ class Example:
 
     def _load(self, i: int) -> Term:
         return Term.product(Factor("", "x", i, power=2)) if self.multiplicative else ONE
+
+
+def with_noise(trials: Array, level: float, seed: int) -> Array:
+    """With white noise of `level` times each coordinate's standard deviation."""
+    return trials + level * trials.std(axis=(0, 1)) * np.random.default_rng([seed, 1]).standard_normal(trials.shape)
 
 
 def _matrix(links: tuple[float, ...]) -> Array:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -48,7 +49,9 @@ class Factor:
     def slope(self, x: Array, v: Array, width: float) -> Array:
         """Its derivative by its argument. The jump of sgn is spread over `width` either side of zero."""
         u = self.argument(x, v)
-        outer = self.power * replace(self, power=self.power - 1)(x, v) if self.power > 1 else np.ones_like(u)
+        outer = (
+            self.power * replace(self, power=self.power - 1)(x, v) if self.power > 1 else np.broadcast_to(1.0, u.shape)
+        )
         if self.function == "sgn":
             return (self.power % 2) * (np.abs(u) < width) / width
         if self.function == "cos":
@@ -72,6 +75,13 @@ class Term:
 
     factors: tuple[Factor, ...] = ()
 
+    def __hash__(self) -> int:
+        return hash(self._text)  # terms key every table of a fit, and a string keeps its hash
+
+    @cached_property
+    def _text(self) -> str:
+        return "*".join(map(str, self.factors)) or "1"
+
     @classmethod
     def product(cls, *factors: Factor) -> "Term":
         """The one spelling of a product: like factors merged, displacements before velocities."""
@@ -92,10 +102,11 @@ class Term:
         return term
 
     @classmethod
+    @cache
     def state(cls, variable: str, index: int) -> "Term":
         return cls((Factor("", variable, index),))
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
         """Whether it is one displacement or velocity, or a difference of two."""
         return len(self.factors) == 1 and self.factors[0].function == "" and self.factors[0].power == 1
@@ -125,7 +136,7 @@ class Term:
         return value
 
     def __str__(self) -> str:
-        return "*".join(map(str, self.factors)) or "1"
+        return self._text
 
 
 ONE = Term()

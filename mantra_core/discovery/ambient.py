@@ -7,7 +7,6 @@ import numpy as np
 from mantra_core.discovery import assemble, coupled, verdict
 from mantra_core.discovery.block import Block, discover_widest, remembered_start
 from mantra_core.discovery.carry import Span
-from mantra_core.discovery.choice import poles
 from mantra_core.discovery.dictionary import Dictionary
 from mantra_core.discovery.likelihood import Parameters
 from mantra_core.discovery.modal import LOWEST, discover_modes
@@ -117,10 +116,10 @@ def _in_modes(
         amplitudes=np.hstack([block.amplitudes for block in blocks]),
         ids=tuple(modal.ids[index] for index in kept),
     )
-    modes = []
-    for index, block in zip(kept, blocks, strict=True):
-        pooled = poles(block.rivals[0], 1)
-        modes.append(assemble.as_mode(modal.ids[index], pooled[0], (poles(block.alone, 1) + pooled)[0], shapes[:, index]))
+    modes = [
+        assemble.as_mode(modal.ids[index], block.modes[0], (block.own_modes or block.modes)[0], shapes[:, index])
+        for index, block in zip(kept, blocks, strict=True)
+    ]
     return Discovery(
         "ok",
         warnings=(*warnings, *verdict.block_warnings(blocks, MODAL_ADVICE)),
@@ -179,7 +178,7 @@ def coupled_discovery(record: Transform, block: Block, advice: str) -> Discovery
     return Discovery(
         "ok",
         warnings=tuple(verdict.block_warnings([block], advice)),
-        modes=assemble.coupled_modes(block.rivals[0], block.alone, size),
+        modes=assemble.coupled_modes(block.modes, block.own_modes),
         model=model,
         inclusion=tuple(block.inclusion.items()),
         spectrum=assemble.coupled_spectrum(record, block),

@@ -7,7 +7,7 @@ import numpy as np
 from mantra_core.arrays import Array
 from mantra_core.discovery import whittle
 from mantra_core.discovery.block import Block
-from mantra_core.discovery.choice import Pole, poles
+from mantra_core.discovery.choice import Pole
 from mantra_core.discovery.result import Mode, Spectrum
 from mantra_core.discovery.separation import Member
 from mantra_core.discovery.transform import Transform
@@ -54,9 +54,9 @@ def as_mode(number: int, pooled: Pole, alone: Pole, shape: Array) -> Mode:
     )
 
 
-def coupled_modes(pooled: Hypothesis, alone: Hypothesis, size: int) -> tuple[Mode, ...]:
-    own, modes = poles(alone, size), []
-    for number, pole in enumerate(poles(pooled, size), 1):
+def coupled_modes(pooled: list[Pole], own: list[Pole]) -> tuple[Mode, ...]:
+    modes = []
+    for number, pole in enumerate(pooled, 1):
         twin = min(own, key=lambda other: abs(other.frequency_hz - pole.frequency_hz), default=pole)
         modes.append(as_mode(number, pole, twin, (pole.shape / pole.shape[np.abs(pole.shape).argmax()]).real))
     return tuple(modes)

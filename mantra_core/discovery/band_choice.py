@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mantra_core.arrays import Array
-from mantra_core.discovery.likelihood import Cells, Motion, Parameters, maximise, summarise
+from mantra_core.discovery.likelihood import Cells, Motion, Parameters, maximise, partition, summarise
 from mantra_core.discovery.remainders import Grid
 from mantra_core.discovery.rounds import Round, keys_of, noises
-from mantra_core.discovery.whittle import adjoint
+from mantra_core.discovery.whittle import adjoint, factorise
 from mantra_core.model import Slot
 
 TOLERANCE = 0.1  # in the logarithm of the spectrum
@@ -26,10 +26,10 @@ def widest_band(
     chosen = {key for key, value in zip(keys, start.vector, strict=True) if value} | noises(size)
     if terms:
         grid = Grid.over(motion, np.abs(start.poles).max(), 3)
-        first_round = Round.linear(grid, replace(start, noise=np.abs(start.noise))).next(terms)
+        first_round = Round.first(grid, replace(start, noise=np.abs(start.noise)), terms)
         whole, start, free = first_round.cells, first_round.parameters, first_round.free(chosen | set(terms))
     else:
-        whole, free = summarise(motion, start.poles, fineness=0.3), np.array([key in chosen for key in keys])
+        whole, free = summarise(motion, partition(motion, start.poles, 0.3)), np.array([key in chosen for key in keys])
     first, last = 0, len(whole.omega)
     inner = np.searchsorted(whole.omega, core)
     while True:
@@ -59,7 +59,7 @@ def misfit(cells: Cells, parameters: Parameters, inflation: float = 1.0, peaks: 
     choice of band would mend that.
     """
     rows = parameters.residual
-    whitener = np.linalg.inv(np.linalg.cholesky(cells.spectrum(parameters)[2]))
+    whitener = factorise(cells.spectrum(parameters)[2])[0]
     power = np.einsum("cii->ci", whitener @ (rows @ cells.moments @ rows.T) @ adjoint(whitener)).real
     poles = parameters.poles
     near = (np.abs(cells.omega[:, None] - poles.imag) < 3 * np.abs(poles.real)).any(axis=1)

@@ -8,6 +8,7 @@ a second mode. R is a full matrix, because it holds the tails of the other bands
 
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -82,7 +83,9 @@ class BandFit:
     coherence_sd: Array  # (modes, modes)
 
 
-def fit_band(start: BandModel, omega: Array, counts: Array, moments: Array, blur: Array, tolerance: float = 0.3) -> BandFit:
+def fit_band(
+    start: BandModel, omega: Array, counts: Array, moments: Array, blur: Array, tolerance: float = 0.3
+) -> BandFit:
     """`moments` is the sum of y y^H in each cell, and `counts` the number of independent bins in it.
 
     `blur` is a known spectrum that has been added to the data's.
@@ -169,7 +172,7 @@ class _Layout:
         return np.minimum(bounds, self.start)
 
     def model(self, point: Array) -> BandModel:
-        omega, width, real, imaginary, load, noise = np.split(point, self.ends[:-1])
+        omega, width, real, imaginary, load, noise = (point[a:b] for a, b in pairwise([0, *self.ends]))
         shapes = self.template.shapes.astype(complex)
         shapes[self.free] = real + 1j * imaginary
         fixed = self.template.poles[: self.template.ghosts]
@@ -184,7 +187,12 @@ def _pack(matrix: Array) -> Array:
 
 def _unpack(values: Array) -> Array:
     size = round(len(values) ** 0.5)
+    return (values @ _basis(size)).reshape(size, size)
+
+
+@cache
+def _basis(size: int) -> Array:
     rows, columns, units = _hermitian(size)
-    half = np.zeros((size, size), complex)
-    np.add.at(half, (rows, columns), units * values)
-    return half + adjoint(half)
+    half = np.zeros((size**2, size, size), complex)
+    half[range(size**2), rows, columns] = units
+    return (half + adjoint(half)).reshape(size**2, -1)

@@ -11,10 +11,10 @@ import numpy as np
 
 from mantra_core.arrays import Array
 from mantra_core.discovery import carry
-from mantra_core.discovery.band_choice import widest_band
-from mantra_core.discovery.choice import Choice, choose, hypothesis, poles
+from mantra_core.discovery.band_choice import TOLERANCE, misfit, widest_band
+from mantra_core.discovery.choice import Choice, Pole, choose, hypothesis, poles
 from mantra_core.discovery.dictionary import Dictionary
-from mantra_core.discovery.likelihood import Cells, Motion, Parameters
+from mantra_core.discovery.likelihood import Motion, Parameters
 from mantra_core.discovery.load import state_dependence
 from mantra_core.discovery.posterior import Memory
 from mantra_core.discovery.quadratic import NOTHING, Quadratic
@@ -29,28 +29,40 @@ MAX_ROUNDS = 6
 @dataclass(frozen=True, eq=False)
 class Block:
     rivals: tuple[Hypothesis, ...]  # the first is the selected one
-    alone: Hypothesis  # the selected terms from this window only
+    modes: list[Pole]
+    own_modes: list[Pole]  # from this window alone
     inclusion: dict[Slot, float]
     correlation: Array  # of the loads
     amplitudes: Array  # (2, n)
     motion: Motion
-    cells: Cells
     parameters: Parameters
     memory: Memory
     inflation: float  # of variances by bursts of load; 1 where the load is steady
-    nonlinear_gain: float  # the log-likelihood that the nonlinear terms add
+    excess: float  # the worst misfit of the spectrum's logarithm, beyond chance
+    nonlinear_gain: float  # the log-likelihood that the nonlinear terms add, where it was asked for
     converged: bool
     contradiction: str  # why the prior was dropped; empty if it was not
 
 
 def discover_widest(
-    motion: Motion, start: Parameters, core: tuple[float, float], dictionary: Dictionary, span: carry.Span, memory: Memory | None
+    motion: Motion,
+    start: Parameters,
+    core: tuple[float, float],
+    dictionary: Dictionary,
+    span: carry.Span,
+    memory: Memory | None,
 ) -> Block:
     """A block in the widest band that its equations hold in."""
+    if memory and memory.band[0] < 1.1 * motion.omega[0] and memory.band[1] > 0.9 * motion.omega[-1]:
+        block = discover_block(motion, replace(start, noise=np.abs(memory.noise)), dictionary, span, memory)
+        if block.converged and block.excess <= TOLERANCE:  # the whole band held last time, and still does
+            return block
     known = _nonlinear(memory.values) if memory else []
-    band, start = widest_band(motion, start, core, known)
+    band, start = widest_band(motion, start, core, [])
+    if known and len(band.bins) < len(motion.bins):
+        band, start = widest_band(motion, start, core, known)
     block = discover_block(band, start, dictionary, span, memory)
-    found = _nonlinear(block.alone.slots)
+    found = _nonlinear(block.rivals[0].slots)
     if len(band.bins) < len(motion.bins) and set(found) - set(known):  # the new terms may explain what narrowed it
         wider, start = widest_band(motion, start, core, found)
         if len(wider.bins) > len(band.bins):
@@ -69,6 +81,7 @@ def discover_block(
     span: carry.Span,
     memory: Memory | None = None,
     doubt: float = 1.0,
+    weigh: bool = False,
 ) -> Block:
     """`start` is a linear fit. `doubt` multiplies every variance, for what the block's own likelihood cannot see."""
     size, cold = motion.size, memory is None
@@ -76,29 +89,28 @@ def discover_block(
     grid = Grid.over(motion, np.abs(start.poles).max(), dictionary.order)
     everything = [Slot(i, "drift", term) for i in range(size) for term in dictionary.terms(i, size)]
     known = [slot for slot in everything if slot in memory.values]
-    chosen = {key for key, value in zip(keys_of(size, []), start.vector, strict=True) if value} | {*known, *noises(size)}
-    fit = Round.linear(grid, start)
-    if known:  # the terms that were in last time sharpen the smoother at little cost
-        fit = fit.next(known).refitted(chosen)
-    stale = True
-    for _ in range(MAX_ROUNDS):
-        if stale:
-            fit = fit.next(everything)
+    chosen = {key for key, value in zip(keys_of(size, []), start.vector, strict=True) if value} | {
+        *known,
+        *noises(size),
+    }
+    fit = Round.first(grid, start, everything)
+    for rounds_left in reversed(range(MAX_ROUNDS)):
         fit = fit.refitted(chosen)
         window, inflation = fit.likelihood()
         window = window.scaled(1 / doubt)
-        choice, pooled, carried, contradiction = _choose(window, motion, chosen, memory, span, cold and stale)
+        choice, pooled, carried, contradiction = _choose(window, motion, chosen, memory, span, cold)
         before, chosen = chosen, {*choice.sets[0], *noises(size)}
-        if chosen == before:
+        if not rounds_left or (chosen == before and fit.is_settled):
             break
-        if stale := not all(is_linear(key) for key in chosen ^ before):  # else the smoother has nothing to gain
-            fit = fit.refitted(chosen)
+        # New terms are judged again on the motion that they help to smooth.
+        if not all(map(is_linear, chosen - before)) or not fit.is_settled:
+            fit = fit.refitted(chosen).next(everything)
 
     offsets = {slot: fit.terms.offsets[fit.terms.terms.index(slot.term)] for slot in fit.candidates}
     unloaded = _unloaded(fit)
     loaded = [i for i in range(size) if Slot(i, "diffusion", ONE) in set(choice.sets[0]) - unloaded]
     even = [Slot(i, "diffusion", term) for i in loaded for term in dictionary.terms(i, size) if _is_even_in(term, i)]
-    spread = state_dependence(grid, fit.cells, fit.parameters, fit.weighted, fit.state, even, fit.load)
+    spread = state_dependence(grid, fit.cells, fit.parameters, fit.smoothed[1], fit.state, even, fit.load)
     varying = choose(spread, list(spread.keys), _samples(motion), set(), cold)
     offsets |= {slot: slot.term(*fit.state) @ grid.weights for slot in varying.sets[0]}
     rivals = tuple(
@@ -106,26 +118,27 @@ def discover_block(
         for keys, weight in zip(choice.sets, choice.weights, strict=True)
     )
     inclusion = choice.inclusion | varying.inclusion | dict.fromkeys(unloaded, 0.0)
-    alone = hypothesis(window, choice.sets[0], 1.0, offsets)
+    own_modes = poles(hypothesis(window, choice.sets[0], 1.0, {}), size)
     carried = replace(
         carry.remember(carried, window, span),
         values=dict(zip(rivals[0].slots, rivals[0].mean.tolist(), strict=True)),
         noise=tuple(fit.parameters.noise.tolist()),
         band=(float(motion.omega[0]), float(motion.omega[-1])),
-        frequencies=tuple(pole.frequency_hz for pole in poles(alone, size)),
+        frequencies=tuple(pole.frequency_hz for pole in own_modes),
     )
     return Block(
         rivals,
-        alone,
+        poles(rivals[0], size),
+        own_modes,
         {key: pip for key, pip in inclusion.items() if isinstance(key, Slot)},
         correlation(fit.parameters.load),
         np.abs(fit.state[..., grid.taper > 0.3]).max(axis=-1),
         motion,
-        fit.cells,
         fit.parameters,
         carried,
         inflation,
-        fit.nonlinear_gain(),
+        float(misfit(fit.cells, fit.parameters, inflation, peaks=True)[1].max()),
+        fit.nonlinear_gain() if weigh else 0.0,
         fit.converged,
         contradiction,
     )

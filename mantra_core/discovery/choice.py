@@ -26,6 +26,8 @@ class Choice:
 
 def choose(likelihood: Quadratic, candidates: list[Any], samples: float, start: set[Any], cold: bool = True) -> Choice:
     """The keys that are no candidates are in every set."""
+    if not candidates:
+        return Choice((likelihood.keys,), (1.0,), dict.fromkeys(likelihood.keys, 1.0))
     optional = set(candidates)
     fixed = tuple(key for key in likelihood.keys if key not in optional)
     reduced = likelihood.marginal(candidates)
@@ -45,7 +47,11 @@ def choose(likelihood: Quadratic, candidates: list[Any], samples: float, start: 
 
 
 def hypothesis(
-    likelihood: Quadratic, keys: tuple[Any, ...], weight: float, offsets: dict[Slot, float], hidden: Collection[Slot] = ()
+    likelihood: Quadratic,
+    keys: tuple[Any, ...],
+    weight: float,
+    offsets: dict[Slot, float],
+    hidden: Collection[Slot] = (),
 ) -> Hypothesis:
     """`offsets` holds the mean that was taken out of a term, which goes back in as a constant."""
     mean, covariance = likelihood.only(keys).solve()
@@ -74,7 +80,7 @@ def poles(found: Hypothesis, size: int) -> list[Pole]:
     """The oscillating modes of the linear terms, by frequency, with standard deviations by the delta method."""
     matrix, steps = _state_matrix(found, size)
     values, right = np.linalg.eig(matrix)
-    left, modes = np.linalg.pinv(right), []
+    left, modes = np.linalg.inv(right), []
     for j in sorted(np.flatnonzero(values.imag > 0), key=lambda j: abs(values[j])):
         omega, ratio = abs(values[j]), -values[j].real / abs(values[j])
         change = steps @ right[:, j] @ left[j]

@@ -5,7 +5,7 @@ from scipy import linalg
 
 from mantra_core.arrays import Array
 from mantra_core.discovery import whittle
-from mantra_core.discovery.likelihood import Motion, Parameters, maximise, summarise
+from mantra_core.discovery.likelihood import Motion, Parameters, maximise, partition, summarise
 from mantra_core.discovery.result import CannotTell
 from mantra_core.discovery.transform import Transform
 
@@ -43,8 +43,10 @@ def linear_start(motion: Motion, low: float, high: float) -> Parameters:
     free = np.concatenate([np.ones(2 * size**2, bool), np.eye(size, dtype=bool)[np.triu_indices(size)], [True] * size])
     for _ in range(MAX_FITS):  # the cells follow the poles, so a fit that has moved them far is made again
         before = start.poles
-        start, converged = maximise(summarise(motion, before, fineness=0.4), start, free, tolerance=1.0, iterations=10)
-        if converged and np.all(np.abs(start.poles[:, None] - before).min(axis=1) < -2 * start.poles.real):
+        start, converged = maximise(
+            summarise(motion, partition(motion, before, 0.4)), start, free, tolerance=1.0, iterations=10
+        )
+        if converged and start.is_near(before):
             break
     return start
 

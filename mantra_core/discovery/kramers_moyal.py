@@ -41,7 +41,9 @@ class Steps:
         whole = np.isfinite(first + last).all(axis=(0, 1))
         (x0, v0), (x1, v1) = first, last = first[..., whole], last[..., whole]
         acceleration = (v1 - v0) / dt
-        if np.abs(x1 - x0 - v0 * dt).sum() < 1e-3 * np.abs(v1 - v0).sum() * dt:  # made by Euler-Maruyama, as the paper's
+        if (
+            np.abs(x1 - x0 - v0 * dt).sum() < 1e-3 * np.abs(v1 - v0).sum() * dt
+        ):  # made by Euler-Maruyama, as the paper's
             return cls(dt, first, ((1.0, first),), acceleration)
         middle = np.array([(x0 + x1) / 2 + dt * (v0 - v1) / 8, 1.5 * (x1 - x0) / dt - (v0 + v1) / 4])
         return cls(dt, np.array([x0 + v0 * dt / 2, v0]), ((1 / 6, first), (2 / 3, middle), (1 / 6, last)), acceleration)

@@ -57,12 +57,12 @@ class Parameters:
 
     @cached_property
     def vector(self) -> Array:
-        return np.concatenate([self.drift.ravel(), self.load[np.triu_indices(len(self.noise))], self.noise])
+        return np.concatenate([self.drift.ravel(), self.load[whittle.upper(len(self.noise))], self.noise])
 
     def with_vector(self, vector: Array) -> "Parameters":
         size, count = len(self.noise), self.drift.size
         load = np.zeros((size, size))
-        rows, columns = np.triu_indices(size)
+        rows, columns = whittle.upper(size)
         load[rows, columns] = load[columns, rows] = vector[count:-size]
         return Parameters(vector[:count].reshape(size, -1), load, vector[-size:])
 
@@ -72,10 +72,18 @@ class Parameters:
         load = np.where(np.eye(len(self.noise)), 0.0, -np.inf)
         return Parameters(np.full_like(self.drift, -np.inf), load, np.full_like(self.noise, -np.inf)).vector
 
-    @property
+    @cached_property
     def poles(self) -> Array:
         size = len(self.noise)
         return np.linalg.eigvals(np.vstack([np.eye(size, 2 * size, size), self.drift[:, : 2 * size]])).astype(complex)
+
+    def is_near(self, poles: Array) -> bool:
+        """Whether cells that were cut for `poles` still resolve its peaks."""
+        return bool(
+            np.all(
+                np.abs(self.poles[:, None] - poles).min(axis=1) < 2 * np.abs(self.poles.real) + 1e-3 * abs(self.poles)
+            )
+        )
 
     def stiffness(self, omega: Array) -> Array:
         """The dynamic stiffness D: (frequencies, n, n)."""
@@ -103,7 +111,9 @@ class Cells:
 
     def part(self, first: int, last: int) -> "Cells":
         arrays = (self.omega, self.counts, self.background, self.noise_shape, self.moments)
-        return Cells(self.step, self.edges[first : last + 1] - self.edges[first], *(array[first:last] for array in arrays))
+        return Cells(
+            self.step, self.edges[first : last + 1] - self.edges[first], *(array[first:last] for array in arrays)
+        )
 
     def spectrum(self, parameters: Parameters) -> tuple[Array, Array, Array]:
         """D, R D^H and S."""
@@ -112,19 +122,18 @@ class Cells:
         return stiffness, noisy, parameters.load + stiffness @ noisy
 
 
-def summarise(motion: Motion, poles: Array, remainders: Array | None = None, fineness: float = 0.2) -> Cells:
+def partition(motion: Motion, poles: Array, fineness: float = 0.2) -> Cells:
+    """Cells with no moments in them yet."""
     edges = whittle.cell_edges(motion.omega, np.concatenate([poles, motion.neighbours]), fineness)
+    background, noise_shape = whittle.cell_means(motion.noise, edges).swapaxes(1, 2)
+    omega, counts = whittle.cell_means(motion.omega, edges), motion.taper.efficiency * np.diff(edges)
+    return Cells(2 * np.pi / motion.taper.duration, edges, omega, counts, background, noise_shape, np.zeros(0))
+
+
+def summarise(motion: Motion, cells: Cells, remainders: Array | None = None) -> Cells:
     x, v, acceleration = motion.values
     columns = np.concatenate([x, v, acceleration] if remainders is None else [x, v, remainders, acceleration])
-    weight = motion.taper.efficiency
-    return Cells(
-        2 * np.pi / motion.taper.duration,
-        edges,
-        whittle.cell_means(motion.omega, edges),
-        weight * np.diff(edges),
-        *whittle.cell_means(motion.noise, edges).swapaxes(1, 2),
-        weight * whittle.cell_moments(columns, edges),
-    )
+    return replace(cells, moments=motion.taper.efficiency * whittle.cell_moments(columns, cells.edges))
 
 
 def evaluate(cells: Cells, parameters: Parameters, wanted: Array) -> whittle.Evaluation:
@@ -143,7 +152,7 @@ def evaluate(cells: Cells, parameters: Parameters, wanted: Array) -> whittle.Eva
     def derivatives() -> tuple[Array, Array]:
         size, columns = parameters.drift.shape
         counts, s = cells.counts[:, None, None], 1j * cells.omega[:, None, None]
-        response = np.linalg.inv(damped)
+        response = whittle.inverse(damped)
         misfit = counts * inverse - weighted @ inverse
         by_noise, by_jacobian = noisy @ misfit, counts * response
         by_state = [by_noise - by_jacobian, s * by_noise - 1j * off_axis[:, None, None] * by_jacobian]
@@ -157,7 +166,7 @@ def evaluate(cells: Cells, parameters: Parameters, wanted: Array) -> whittle.Eva
         equation, column = np.divmod(wanted[wanted < drift.size], columns)
         pair = wanted[(wanted >= drift.size) & (wanted < len(parameters.vector) - size)] - drift.size
         sensor = wanted[len(column) + len(pair) :] - (len(parameters.vector) - size)
-        first, second = (index[pair] for index in np.triu_indices(size))
+        first, second = (index[pair] for index in whittle.upper(size))
         forced = response @ parameters.load
         states = np.concatenate([forced, s * forced], axis=1)
         eye = np.broadcast_to(np.eye(size), stiffness.shape)
@@ -223,6 +232,13 @@ def maximise(
     return start.with_vector(vector), best.converged
 
 
+def mix(matrix: Array, rows: Array) -> Array:
+    """A real matrix times complex rows. Seen as real they go through BLAS, which is several times quicker."""
+    if matrix.shape == (1, 1):
+        return matrix * rows
+    return (np.ascontiguousarray(matrix) @ np.ascontiguousarray(rows).view(float)).view(complex)
+
+
 def smooth(motion: Motion, cells: Cells, parameters: Parameters, nonlinear: Array | float = 0.0) -> tuple[Array, Array]:
     """Displacement and velocity with the sensor noise taken out, (2, n, bins), and S^-1 E, (n, bins).
 
@@ -230,13 +246,16 @@ def smooth(motion: Motion, cells: Cells, parameters: Parameters, nonlinear: Arra
     """
     size = motion.size
     x, v, acceleration = motion.values
-    residual = acceleration - nonlinear - parameters.drift[:, :size] @ x - parameters.drift[:, size : 2 * size] @ v
-    inverse = np.linalg.inv(cells.spectrum(parameters)[2])
+    by_x, by_v = parameters.drift[:, :size], parameters.drift[:, size : 2 * size]
+    residual = acceleration - nonlinear - mix(by_x, x) - mix(by_v, v)
+    inverse = whittle.inverse(cells.spectrum(parameters)[2])
     if size == 1:
         weighted = np.repeat(inverse[:, 0, 0].real, np.diff(cells.edges)) * residual
     else:
-        weighted = np.hstack([m @ part for m, part in zip(inverse, np.hsplit(residual, cells.edges[1:-1]), strict=True)])
+        weighted = np.hstack(
+            [m @ part for m, part in zip(inverse, np.hsplit(residual, cells.edges[1:-1]), strict=True)]
+        )
     s = 1j * motion.omega
-    restoring = parameters.drift[:, :size].T @ weighted - s * (parameters.drift[:, size : 2 * size].T @ weighted)
+    restoring = mix(by_x.T, weighted) - s * mix(by_v.T, weighted)
     error = motion.noise_spectrum(parameters) * (-(motion.omega**2) * weighted - restoring)
     return np.array([x - error, v - s * error]), weighted

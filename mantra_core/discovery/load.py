@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from mantra_core.arrays import Array
-from mantra_core.discovery.likelihood import Cells, Parameters
+from mantra_core.discovery import whittle
+from mantra_core.discovery.likelihood import Cells, Parameters, mix
 from mantra_core.discovery.quadratic import NOTHING, Quadratic, invert
 from mantra_core.discovery.remainders import Grid
 from mantra_core.model import Slot
@@ -34,18 +34,27 @@ class LoadLevel:
 
 def load_share(cells: Cells, parameters: Parameters) -> tuple[Array, Array]:
     """Per cell and coordinate: the part of the residual that is load and not sensor noise, and S^-1's diagonal."""
-    inverse = np.linalg.inv(cells.spectrum(parameters)[2])
+    inverse = whittle.inverse(cells.spectrum(parameters)[2])
     return np.einsum("ij,cji->ci", parameters.load, inverse).real, np.einsum("cii->ci", inverse).real
 
 
-def load_level(grid: Grid, cells: Cells, parameters: Parameters, weighted: Array) -> LoadLevel:
+def _clear(share: Array) -> Array:
+    return share > min(0.5, share.max() / 2)
+
+
+def time_blocks(grid: Grid, cells: Cells, parameters: Parameters) -> Array:
+    """Where each block begins: as short as the band allows, while each still shows the load's level."""
+    bins = (np.diff(cells.edges) @ _clear(load_share(cells, parameters)[0])).max()
+    return np.linspace(0, len(grid.taper), int(np.clip(bins / BLOCK_BINS, 1, MAX_BLOCKS)), False).astype(int)
+
+
+def load_level(grid: Grid, cells: Cells, parameters: Parameters, weighted: Array, blocks: Array) -> LoadLevel:
     """From S^-1 E, in the bins where the load outweighs the sensor noise."""
     share, precision = load_share(cells, parameters)
-    clear = share > min(0.5, share.max() / 2)
+    clear = _clear(share)
     gain = np.repeat(clear / np.sqrt(precision), np.diff(cells.edges), axis=0).T
     power = (grid.to_time(gain * weighted) ** 2).sum(axis=0)
     counts = np.diff(cells.edges) @ clear
-    blocks = np.linspace(0, len(power), int(np.clip(counts.max() / BLOCK_BINS, 1, MAX_BLOCKS)), False).astype(int)
     held, fourth = (np.add.reduceat(grid.weights**k, blocks) for k in (1, 2))
     full = held > held.max() / 2
     level = np.where(full, np.add.reduceat(power, blocks) / np.where(full, held, 1.0) / power.sum(), 1.0)
@@ -69,22 +78,24 @@ def state_dependence(
         reach = np.interp([0.6 * swing, 2 * swing], cells.omega, share[:, i], left=0, right=0)
         if reach.min() < 0.5 or len(load.blocks) < 50:
             continue
-        force = grid.to_time(parameters.load[i] @ weighted)
+        force = grid.to_time(mix(parameters.load[[i]], weighted)[0])
         for known in (x * grid.taper, v * grid.taper):  # an acausal estimate of the load holds a little of the state
             force -= known * (known @ force) / (known @ known)
         sizes = np.diff(load.blocks, append=len(x))
         trust = 1.0 if load.level is None else np.repeat(1 / load.level.clip(0.05) ** 2, sizes)
-        squares = force**2 - grid.weights * (force @ force) * (1.0 if load.level is None else np.repeat(load.level, sizes))
-        # The band blurs the load's variance by the square of its impulse response.
-        impulse = grid.to_time(np.repeat(share[:, i], np.diff(cells.edges))) / grid.gain
-        blur = fft.rfft(impulse**2).real * len(x) / grid.motion.taper.duration
+        squares = force**2 - grid.weights * (force @ force) * (
+            1.0 if load.level is None else np.repeat(load.level, sizes)
+        )
         own = [slot for slot in slots if slot.equation == i]
         values = np.array([_of(slot.term, x) for slot in own])
         instruments = values - [_of(slot.term, v / swing) for slot in own]
         instruments = (instruments - (instruments @ grid.weights)[:, None]) * trust
-        values = fft.irfft(fft.rfft((values - (values @ grid.weights)[:, None]) * grid.taper**2) * blur, len(x))
         scores = np.add.reduceat(instruments * squares, load.blocks, axis=1)
-        response = instruments @ values.T
+        # An instrument swings at twice the natural frequency, where the band's blur of the variance has one gain.
+        gain = share[:, i] * np.diff(cells.edges) * cells.step / np.pi
+        mirrored = np.interp(np.abs([cells.omega - 2 * swing, cells.omega + 2 * swing]), cells.omega, share[:, i], 0, 0)
+        centred = values - (values @ grid.weights)[:, None]
+        response = (gain @ mirrored.mean(axis=0)) * (instruments * grid.taper**2) @ centred.T
         weight = response.T @ invert(np.atleast_2d(np.cov(scores)) * len(load.blocks))
         total += Quadratic(tuple(own), weight @ response, weight @ scores.sum(axis=1))
     return total

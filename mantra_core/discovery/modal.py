@@ -35,10 +35,17 @@ class Modal:
 
 
 def discover_modes(
-    record: Transform, peaks: list[Peak], limits: tuple[float, float], dictionary: Dictionary, span: Span, before: Posterior
+    record: Transform,
+    peaks: list[Peak],
+    limits: tuple[float, float],
+    dictionary: Dictionary,
+    span: Span,
+    before: Posterior,
 ) -> Modal | None:
     """None where no peak turns out to be a mode."""
-    groups = [_unsplit(record, g, dictionary, span) for g in find_modes(record, _recalled(record, peaks, before), *limits)]
+    groups = [
+        _unsplit(record, g, dictionary, span) for g in find_modes(record, _recalled(record, peaks, before), *limits)
+    ]
     members = sorted((Member(g, j) for g in groups for j in g.fit.model.own), key=lambda m: m.omega)
     if not members:
         return None
@@ -53,7 +60,9 @@ def discover_modes(
     blocks, seen, next_id = [], [], before.next_id
     for member, track, scale, shape in zip(members, tracks, scales, named, strict=True):
         core, memory = (member.group.band.low, member.group.band.high), track.memory if track else None
-        if len(members) == len(member.group.fit.model.omega) == 1:  # beside other modes, their tails would colour the noise of a wider band
+        if (
+            len(members) == len(member.group.fit.model.omega) == 1
+        ):  # beside other modes, their tails would colour the noise of a wider band
             motion, start = separate(record, member, scale, *_widest(record, member, limits))
             block = discover_widest(motion, start, core, dictionary, span, memory)
         else:
@@ -102,7 +111,11 @@ def _unsplit(record: Transform, group: Group, dictionary: Dictionary, span: Span
     if single is None:
         return group
     motion, start = separate(record, Member(single, single.fit.model.ghosts), 1.0, single.band.low, single.band.high)
-    return single if discover_block(motion, start, dictionary, span).nonlinear_gain > single.shortfall else group
+    return (
+        single
+        if discover_block(motion, start, dictionary, span, weigh=True).nonlinear_gain > single.shortfall
+        else group
+    )
 
 
 def _widest(record: Transform, member: Member, limits: tuple[float, float]) -> tuple[float, float]:

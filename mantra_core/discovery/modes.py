@@ -35,7 +35,9 @@ class Group:
         model = self.fit.model
         shapes = np.zeros((channels, len(model.omega)), complex)
         shapes[self.band.rows] = self.band.restore @ model.shapes
-        return sorted((Peak(model.omega[j], model.half_width[j], shapes[:, j]) for j in model.own), key=lambda p: p.omega)
+        return sorted(
+            (Peak(model.omega[j], model.half_width[j], shapes[:, j]) for j in model.own), key=lambda p: p.omega
+        )
 
 
 def find_modes(record: Transform, peaks: list[Peak], low: float, high: float) -> list[Group]:
@@ -51,7 +53,9 @@ def find_modes(record: Transform, peaks: list[Peak], low: float, high: float) ->
             else:  # a smeared peak is much broader than it first looks
                 better += [replace(p, half_width=2.5 * p.half_width) for p in members if is_major(record, p)]
         peaks = better
-    fits = [(band, _complete(band, first_guess(record, band, own, peaks))) for band, own in bands(record, peaks, low, high)]
+    fits = [
+        (band, _complete(band, first_guess(record, band, own, peaks))) for band, own in bands(record, peaks, low, high)
+    ]
     return [Group(band, fit) for band, fit in fits if fit]
 
 

@@ -122,7 +122,9 @@ def _memory(entry: Any, size: int) -> Memory:
 
     def evidence(piece: Any) -> Evidence:
         keys = slots(piece["terms"])
-        known = Quadratic(keys, _numbers(piece["information"], len(keys), len(keys)), _numbers(piece["shift"], len(keys)))
+        known = Quadratic(
+            keys, _numbers(piece["information"], len(keys), len(keys)), _numbers(piece["shift"], len(keys))
+        )
         return Evidence(known, None if piece["end"] is None else float(_numbers(piece["end"])))
 
     low, high, rise, fall = _numbers([*entry["band"], entry["rise"], entry["fall"]], 4).tolist()

@@ -31,15 +31,15 @@ class Quadratic:
     def only(self, keys: Sequence[Hashable]) -> "Quadratic":
         """With every other parameter fixed at zero."""
         kept = self.places(keys)
-        return Quadratic(tuple(keys), self.information[np.ix_(kept, kept)], self.shift[kept])
+        return Quadratic(tuple(keys), self.information[kept][:, kept], self.shift[kept])
 
     def marginal(self, keys: Sequence[Hashable]) -> "Quadratic":
         """With every other parameter integrated out."""
         kept = self.places(keys)
-        rest = np.setdiff1d(np.arange(len(self.keys)), kept)
-        cross = self.information[np.ix_(kept, rest)]
-        gain = cross @ invert(self.information[np.ix_(rest, rest)])
-        information = self.information[np.ix_(kept, kept)] - gain @ cross.T
+        rest = np.delete(np.arange(len(self.keys)), kept)
+        cross = self.information[kept][:, rest]
+        gain = cross @ invert(self.information[rest][:, rest])
+        information = self.information[kept][:, kept] - gain @ cross.T
         return Quadratic(tuple(keys), (information + information.T) / 2, self.shift[kept] - gain @ self.shift[rest])
 
     def solve(self) -> tuple[Array, Array]:

@@ -72,9 +72,12 @@ def remainders(grid: Grid, state: Array, terms: list[Term], blocks: Array) -> Re
     for term in terms:
         whole = term(*state)
         slope = _mean_slope(term, flat, spread, grid.weights)
-        rest = whole - sum(slope[i] * flat[i] for i in np.flatnonzero(slope))
+        rest = whole.copy()
+        for i in np.flatnonzero(slope):
+            rest -= slope[i] * flat[i]
         offset = rest @ grid.weights if grid.motion.centred else 0.0
-        rest = (rest - offset) * grid.taper
+        rest -= offset
+        rest *= grid.taper
         power = rest**2
         transformed = grid.to_bins(rest)
         in_band = 2 * np.vdot(transformed, transformed).real * grid.gain**2 / len(rest)
@@ -98,9 +101,9 @@ def _mean_slope(term: Term, flat: Array, spread: Array, weights: Array) -> Array
     slope, state = np.zeros(2 * size), (flat[:size], flat[size:])
     for factor in term.factors:
         first = size * (factor.variable == "v")
-        rate = factor.slope(*state, width=0.2 * spread[first + factor.index]) * weights
+        rate = factor.slope(*state, width=0.2 * spread[first + factor.index])
         others = Term(tuple(other for other in term.factors if other != factor))
-        mean = rate @ others(*state) if others.factors else rate.sum()
+        mean = (rate * others(*state) if others.factors else rate) @ weights
         slope[first + factor.index] += mean
         if factor.minus >= 0:
             slope[first + factor.minus] -= mean

@@ -1,18 +1,21 @@
 """One round of a block's discovery: the smoothed motion, the dictionary on it, and the fit of some terms."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mantra_core.arrays import Array
 from mantra_core.discovery.dictionary import linear_terms
-from mantra_core.discovery.likelihood import Cells, Parameters, evaluate, maximise, smooth, summarise
-from mantra_core.discovery.load import LoadLevel, load_level
+from mantra_core.discovery.likelihood import Cells, Parameters, evaluate, maximise, mix, partition, smooth, summarise
+from mantra_core.discovery.load import LoadLevel, load_level, time_blocks
 from mantra_core.discovery.quadratic import Quadratic
 from mantra_core.discovery.remainders import Grid, Remainders, remainders
 from mantra_core.model import Slot
 from mantra_core.terms import ONE, Term
+
+SETTLED = 0.003  # change of the smoothed displacement, against its size, that is not worth another round
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,39 +24,62 @@ class Round:
     cells: Cells
     parameters: Parameters
     terms: Remainders
-    candidates: list[Slot]
-    state: Array  # smoothed x and v in time
-    weighted: Array  # S^-1 E
-    load: LoadLevel
+    slots: list[Slot]  # the candidates that the band can show
+    basis: Array  # the smoothed x and v that the terms were evaluated on, as bins
+    state: Array  # and in time
+    blocks: Array
+    poles: Array  # that the cells were cut for
     converged: bool = False
 
     @classmethod
-    def linear(cls, grid: Grid, start: Parameters) -> "Round":
-        """What the first round begins from."""
-        empty, steady = np.zeros((2, grid.motion.size, 0)), LoadLevel(np.zeros(1, int), None)
-        none = Remainders([], np.zeros((0, len(grid.motion.bins))), empty, empty, empty)
-        return cls(grid, summarise(grid.motion, start.poles), start, none, [], empty, empty, steady)
+    def first(cls, grid: Grid, start: Parameters, slots: list[Slot]) -> "Round":
+        """Evaluate the candidates `slots` on the motion that a linear fit smooths."""
+        cells = partition(grid.motion, start.poles)
+        return cls._on(grid, cells, start, {}, smooth(grid.motion, cells, start)[0], slots)
 
-    @property
+    def next(self, slots: list[Slot]) -> "Round":
+        before = dict(zip(self.terms.terms, self.parameters.drift[:, 2 * self.grid.motion.size :].T, strict=True))
+        cells = partition(self.grid.motion, self.parameters.poles)
+        return self._on(self.grid, cells, self.parameters, before, self.smoothed[0], slots)
+
+    @classmethod
+    def _on(
+        cls, grid: Grid, cells: Cells, start: Parameters, known: dict[Term, Array], basis: Array, slots: list[Slot]
+    ) -> "Round":
+        size, state, blocks = grid.motion.size, grid.untapered(basis), time_blocks(grid, cells, start)
+        terms = remainders(grid, state, list(dict.fromkeys(slot.term for slot in slots)), blocks)
+        drift = np.column_stack([start.drift[:, : 2 * size], *(known.get(t, np.zeros(size)) for t in terms.terms)])
+        cells, slots = summarise(grid.motion, cells, terms.values), [s for s in slots if s.term in terms.terms]
+        return cls(grid, cells, replace(start, drift=drift), terms, slots, basis, state, blocks, start.poles)
+
+    @cached_property
     def keys(self) -> list[Any]:
         return keys_of(self.grid.motion.size, self.terms.terms)
 
-    def next(self, slots: list[Slot]) -> "Round":
-        """Smooth with this round's fit, and evaluate the candidates `slots` on the result."""
-        grid, start, size = self.grid, self.parameters, self.grid.motion.size
-        used = np.flatnonzero(start.drift[:, 2 * size :].any(axis=0))
-        nonlinear = start.drift[:, 2 * size + used] @ self.terms.values[used] if len(used) else 0.0
-        smoothed, weighted = smooth(grid.motion, self.cells, start, nonlinear)
-        load = load_level(grid, self.cells, start, weighted)
-        if load.level is not None:  # the evidence for nonlinear damping is the spread of amplitudes, which bursts set
-            slots = [slot for slot in slots if all(factor.variable == "x" for factor in slot.term.factors)]
-        state = grid.untapered(smoothed)
-        terms = remainders(grid, state, list(dict.fromkeys(slot.term for slot in slots)), load.blocks)
-        before = dict(zip(self.terms.terms, start.drift[:, 2 * size :].T, strict=True))
-        drift = np.column_stack([start.drift[:, : 2 * size], *(before.get(t, np.zeros(size)) for t in terms.terms)])
-        cells = summarise(grid.motion, start.poles, terms.values)
-        slots = [slot for slot in slots if slot.term in terms.terms]
-        return Round(grid, cells, replace(start, drift=drift), terms, slots, state, weighted, load)
+    @cached_property
+    def smoothed(self) -> tuple[Array, Array]:
+        """The motion as this round's fit smooths it, and S^-1 E."""
+        theta = self.parameters.drift[:, 2 * self.grid.motion.size :]
+        used = np.flatnonzero(theta.any(axis=0))
+        nonlinear = mix(theta[:, used], self.terms.values[used]) if len(used) else 0.0
+        return smooth(self.grid.motion, self.cells, self.parameters, nonlinear)
+
+    @property
+    def is_settled(self) -> bool:
+        change = np.linalg.norm(self.smoothed[0][0] - self.basis[0], axis=-1)
+        return bool(np.all(change < SETTLED * np.linalg.norm(self.basis[0], axis=-1))) and self.parameters.is_near(
+            self.poles
+        )
+
+    @cached_property
+    def load(self) -> LoadLevel:
+        return load_level(self.grid, self.cells, self.parameters, self.smoothed[1], self.blocks)
+
+    @property
+    def candidates(self) -> list[Slot]:
+        """The evidence for nonlinear damping is the spread of amplitudes, and bursts of load would fake it."""
+        steady = self.load.level is None
+        return [slot for slot in self.slots if steady or all(f.variable == "x" for f in slot.term.factors)]
 
     def free(self, chosen: set[Any]) -> Array:
         free = np.array([key in chosen for key in self.keys])
@@ -68,6 +94,7 @@ class Round:
         return replace(self, parameters=parameters, converged=converged)
 
     def nonlinear_gain(self) -> float:
+        """The log-likelihood that the nonlinear terms add."""
         size, none = self.grid.motion.size, np.zeros(0, int)
         if not self.parameters.drift[:, 2 * size :].any():
             return 0.0

@@ -5,6 +5,7 @@ probabilities are then 0 or 1 however close the contest. So a greedy search on t
 start, and the evidence of every set one move away gives the probabilities that are reported.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,7 +30,7 @@ def select(gram: Array, rhs: Array, samples: float, prior: Array, starts: Array,
     if not len(rhs):
         return Selection(np.zeros((1, 0), bool), np.ones(1), np.zeros(0))
     problem = Regression(gram, rhs, samples, samples, prior).standardised()
-    ends = np.unique([_search(problem, start) for start in np.unique(starts, axis=0)], axis=0)
+    ends = _distinct(_search(problem, start) for start in _distinct(starts))
     # The likelihood is whitened by its fitted noise, so what the terms leave over is one per sample.
     explained = max(problem.rhs[end] @ np.linalg.solve(_ridged(problem, end), problem.rhs[end]) for end in ends)
     problem = replace(problem, squares=samples + explained)
@@ -42,9 +43,13 @@ def select(gram: Array, rhs: Array, samples: float, prior: Array, starts: Array,
     return Selection(sets[kept], weights[kept] / weights[kept].sum(), (weights @ sets).clip(0, 1))
 
 
+def _distinct(sets: Iterable[Array]) -> list[Array]:
+    return list({chosen.tobytes(): chosen for chosen in sets}.values())
+
+
 def _search(problem: Regression, chosen: Array) -> Array:
     for _ in range(4 * len(chosen) + 4):
-        for swaps in (False, True):
+        for swaps in (False, True) if chosen.any() else (False,):
             sets, evidence = _neighbours(problem, chosen, swaps)
             if evidence.max() > evidence[0] + 1e-6:
                 chosen = sets[evidence.argmax()]
@@ -60,7 +65,7 @@ def _neighbours(problem: Regression, chosen: Array, swaps: bool = True) -> tuple
     odds = logit(problem.prior)
     covariance = np.linalg.inv(_ridged(problem, chosen))
     mean, variance = covariance @ problem.rhs[inside], np.diag(covariance)
-    cross = problem.gram[np.ix_(inside, outside)]
+    cross = problem.gram[inside][:, outside]
     overlap = covariance @ cross
     own = (np.diag(problem.gram)[outside] - np.sum(cross * overlap, axis=0)).clip(0) + 1 / SLAB_VARIANCE
     score = problem.rhs[outside] - mean @ cross
@@ -82,4 +87,4 @@ def _neighbours(problem: Regression, chosen: Array, swaps: bool = True) -> tuple
 
 
 def _ridged(problem: Regression, chosen: Array) -> Array:
-    return problem.gram[np.ix_(chosen, chosen)] + np.eye(chosen.sum()) / SLAB_VARIANCE
+    return problem.gram[chosen][:, chosen] + np.eye(chosen.sum()) / SLAB_VARIANCE

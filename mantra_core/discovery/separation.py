@@ -66,22 +66,22 @@ def separate(record: Transform, member: Member, scale: float, low: float, high: 
         against = against + band.blur(sound.spectrum(omega))
     weights = np.linalg.solve(against, np.broadcast_to(shape[:, None], (*against.shape[:2], 1)))[..., 0]
     weights = weights.conj() / (weights @ shape.conj()).real[:, None]
-    white, level = np.einsum("bi,ij,bj->b", weights, sound.noise, weights.conj()).real, 1.0
-    background = np.zeros(len(bins))
+    unit = 1 / (scale * member.phase)
+    white = np.einsum("bi,ij,bj->b", weights, sound.noise, weights.conj()).real
+    background, level = np.zeros(len(bins)), white.mean() * abs(unit) ** 2
     if len(model.omega) > 1:  # all that the group's fit has in the combination, other than this mode
         response = model.response(omega)
         passed, own = (weights @ model.shapes) * response, load * np.abs(response[:, j]) ** 2
         whole = np.einsum("bi,ij,bj->b", passed, model.load, passed.conj()).real
         whole += np.einsum("bi,ij,bj->b", weights, model.noise, weights.conj()).real
-        background, level = np.maximum(whole - own, -own / 2), 0.0
-    unit = 1 / (scale * member.phase)
+        background, level = np.maximum(whole - own, -own / 2) * abs(unit) ** 2, 0.0
     mixed = np.sum((unit * weights @ band.project).T * record.as_order(band.order, bins, band.rows), axis=1)
     to_displacement = omega ** -float(band.order)
     motion = Motion(
         record.taper,
         bins,
         (mixed * (to_displacement / 1j**band.order))[:, None],
-        (np.array([background, white + 0 * omega]) * (abs(unit) * to_displacement) ** 2)[:, None],
+        (np.array(np.broadcast_arrays(background, white / white.mean())) * to_displacement**2)[:, None],
         np.delete(model.poles, j),
     )
     drift = np.array([[-(member.omega**2), -2 * member.half_width]])

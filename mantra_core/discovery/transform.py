@@ -47,7 +47,7 @@ class Transform:
 
     def as_order(self, order: int, bins: Array, rows: Array) -> Array:
         """The values of some channels as one quantity: (3, rows, bins). Nothing is integrated in time."""
-        values = self.values[:, rows].take(bins, axis=-1)
+        values = self.values.take(bins, axis=-1)[:, rows]
         for row, own in enumerate(self.orders[rows]):
             if own != order:
                 values[:, row] *= 1j ** int(order - own) * self.omega[bins] ** float(order - own)

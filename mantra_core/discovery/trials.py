@@ -10,7 +10,7 @@ from mantra_core.discovery import assemble, coupled
 from mantra_core.discovery.ambient import coupled_discovery
 from mantra_core.discovery.block import correlation, discover_block
 from mantra_core.discovery.carry import Span
-from mantra_core.discovery.choice import is_stable
+from mantra_core.discovery.choice import is_stable, poles
 from mantra_core.discovery.dictionary import Dictionary
 from mantra_core.discovery.kramers_moyal import Steps, discover_equation
 from mantra_core.discovery.result import CannotTell, Discovery
@@ -81,7 +81,9 @@ def _from_states(steps: Steps, dictionary: Dictionary) -> Discovery:
         amplitudes=np.abs(steps.known).max(axis=-1),
         ids=tuple(range(1, size + 1)),
     )
-    return Discovery("ok", modes=assemble.coupled_modes(whole, whole, size), model=model, inclusion=tuple(inclusion.items()))
+    return Discovery(
+        "ok", modes=assemble.coupled_modes(poles(whole, size), []), model=model, inclusion=tuple(inclusion.items())
+    )
 
 
 def _from_displacement(displacement: Array, rate: float, dictionary: Dictionary) -> Discovery:
@@ -99,7 +101,9 @@ def _from_displacement(displacement: Array, rate: float, dictionary: Dictionary)
     strong = np.flatnonzero((level > 30 * level.min(axis=1, keepdims=True)).any(axis=0))
     if not len(strong):
         raise CannotTell("noise_only", "no motion stands out from the noise; use a quieter sensor or a larger load")
-    total = np.cumsum(level * np.arange(1, level.shape[1] + 1) * (level > 30 * level.min(axis=1, keepdims=True)), axis=1)
+    total = np.cumsum(
+        level * np.arange(1, level.shape[1] + 1) * (level > 30 * level.min(axis=1, keepdims=True)), axis=1
+    )
     bulk = (np.argmax(total >= 0.99 * total[:, -1:], axis=1).max() + 1) * span * record.step
     top = min(2 * np.pi * FLAT_BAND * rate, max(3 * (strong[-1] + 1) * span * record.step, 4 * bulk))
     motion = replace(coupled.as_motion(record, 0.0, top), centred=False)

@@ -1,8 +1,7 @@
 """Whether a fit should be believed. Each refusal and warning says what to do."""
 
-from mantra_core.discovery.band_choice import misfit
 from mantra_core.discovery.block import Block
-from mantra_core.discovery.choice import is_stable, poles
+from mantra_core.discovery.choice import is_stable
 from mantra_core.discovery.modes import MAX_HIDDEN_DAMPING
 from mantra_core.discovery.result import CannotTell
 
@@ -12,9 +11,9 @@ POOR, USELESS = 0.35, 1.0  # in the logarithm of measured over fitted spectrum, 
 
 def fault(block: Block, advice: str) -> CannotTell | None:
     """Why a block's equations are of no use, if they are not."""
-    found = poles(block.rivals[0], block.motion.size)
+    found = block.modes
     where = describe(block)
-    if residual_excess(block) > USELESS:
+    if block.excess > USELESS:
         return CannotTell("poor_fit", f"the equations do not reproduce the spectrum {where}; {advice}")
     stable = is_stable(block.rivals[0], block.motion.size)
     # Bursts widen the interval, which the band of P_f then shows; they are no reason to refuse a stable fit.
@@ -34,12 +33,8 @@ def fault(block: Block, advice: str) -> CannotTell | None:
 
 def is_doubtful(block: Block) -> bool:
     """Whether a mode may well be a hump of the load's spectrum, or a cluster that the sensors cannot resolve."""
-    broad = any(pole.damping_ratio > MAX_HIDDEN_DAMPING for pole in poles(block.alone, block.motion.size))
-    return broad or residual_excess(block) > POOR
-
-
-def residual_excess(block: Block) -> float:
-    return float(misfit(block.cells, block.parameters, block.inflation, peaks=True)[1].max())
+    broad = any(pole.damping_ratio > MAX_HIDDEN_DAMPING for pole in block.own_modes)
+    return broad or block.excess > POOR
 
 
 def describe(block: Block) -> str:
@@ -47,8 +42,8 @@ def describe(block: Block) -> str:
 
 
 def block_warnings(blocks: list[Block], advice: str) -> list[str]:
-    rough = [b for b in blocks if any(p.damping_sd > ROUGH * p.damping_ratio for p in poles(b.rivals[0], b.motion.size))]
-    poor = [block for block in blocks if residual_excess(block) > POOR]
+    rough = [b for b in blocks if any(p.damping_sd > ROUGH * p.damping_ratio for p in b.modes)]
+    poor = [block for block in blocks if block.excess > POOR]
     gusty = [block for block in blocks if block.inflation > 1]
     warnings = [
         f"prior_dropped: {block.contradiction} {describe(block)}, so earlier windows were forgotten; if this "

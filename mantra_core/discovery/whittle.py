@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,17 @@ from mantra_core.discovery.quadratic import spectral_form
 
 # Minus the log-likelihood, and a function that gives its gradient and information when a step is accepted.
 Evaluation = tuple[float, Callable[[], tuple[Array, Array]]]
+
+
+@cache
+def upper(size: int, offset: int = 0) -> tuple[Array, ...]:
+    """np.triu_indices, which costs more than the small products that it serves."""
+    return np.triu_indices(size, offset)
+
+
+def inverse(matrices: Array) -> Array:
+    """One coordinate is the usual case, and LAPACK's overhead per matrix would dominate it."""
+    return 1 / matrices if matrices.shape[-1] == 1 else np.linalg.inv(matrices)
 
 
 def adjoint(matrices: Array) -> Array:
@@ -24,13 +36,13 @@ def cell_edges(omega: Array, poles: Array, fineness: float) -> Array:
     cost of a fit does not grow with the length of the record.
     """
     poles = poles[poles.imag >= 0]
-    stride = max(1, len(omega) // 4000)
+    stride = max(1, len(omega) // 2000)
     probe = omega[::stride]
     distance = np.abs(1j * probe[:, None] - poles).min(axis=1)
     distance = np.minimum(distance, np.maximum(probe, np.abs(poles).min() / 4) / 4)  # powers of omega vary too
-    cells = np.cumsum(np.diff(probe, prepend=probe[0]) / (fineness * distance + 1e-300))
-    position = np.interp(np.arange(len(omega)), np.arange(len(probe)) * stride, cells)
-    return np.append(np.flatnonzero(np.diff(position.astype(int), prepend=-1)), len(omega))
+    cells = np.cumsum(np.minimum(stride, np.diff(probe, prepend=probe[0]) / (fineness * distance + 1e-300)))
+    starts = np.interp(np.arange(cells[-1] + 1e-9), cells, np.arange(len(probe)) * stride)
+    return np.append(np.unique(np.ceil(starts).astype(int)), len(omega))
 
 
 def cell_means(values: Array, edges: Array) -> Array:
@@ -40,6 +52,8 @@ def cell_means(values: Array, edges: Array) -> Array:
 def cell_moments(columns: Array, edges: Array) -> Array:
     """The sum of z z^H over each cell: (rows, bins) to (cells, rows, rows)."""
     conjugate = columns.conj().T
+    if len(edges) * 400 > len(columns) ** 2 * len(conjugate):  # many small cells: the loop would cost the most
+        return np.add.reduceat(columns.T[:, :, None] * conjugate[:, None, :], edges[:-1])
     return np.array([columns[:, a:b] @ conjugate[a:b] for a, b in pairwise(edges)])
 
 
@@ -49,16 +63,16 @@ def information(whitener: Array, left: Array, right: Array, counts: Array) -> Ar
     `whitener` is the inverse Cholesky factor of S, (cells, n, n). `left` and `right` are (cells, n, parameters).
     """
     left, right = whitener @ left * np.sqrt(counts)[:, None, None], (whitener @ right).conj()
-    rows, columns = np.triu_indices(whitener.shape[1], 1)
-    upper = left[:, rows] * right[:, columns] + (left[:, columns] * right[:, rows]).conj()
-    parts = np.concatenate([np.sqrt(2) * (left * right).real, upper.real, upper.imag], axis=1)
+    rows, columns = upper(whitener.shape[1], 1)
+    above = left[:, rows] * right[:, columns] + (left[:, columns] * right[:, rows]).conj()
+    parts = np.concatenate([np.sqrt(2) * (left * right).real, above.real, above.imag], axis=1)
     flat = parts.reshape(-1, parts.shape[-1])
     return 2 * flat.T @ flat
 
 
 def factorise(spectra: Array) -> tuple[Array, Array]:
     """Inverse Cholesky factors and log determinants. Raises LinAlgError unless every matrix is positive definite."""
-    if spectra.shape[1] == 1:  # the usual case, and LAPACK's overhead per matrix would dominate it
+    if spectra.shape[1] == 1:
         if not (spectra.real > 0).all():
             raise np.linalg.LinAlgError
         return spectra.real**-0.5, np.log(spectra.real[:, 0, 0])
