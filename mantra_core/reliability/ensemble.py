@@ -24,7 +24,7 @@ class Ensemble:
     coefficients: Array  # (draws, slots)
     slots: tuple[Slot, ...]  # of the nonlinear terms
     reach: tuple[tuple[float, ...], ...]  # for each factor of each slot, the argument at which the guard takes over
-    slope: Array  # (slots,): 1 where a term follows its tangent beyond its reach, 0 where it stays level
+    slope: Array  # (slots,): a term's slope beyond its reach, over that of its tangent there
     correlation: Array  # (n, n)
     gauge: Array  # (n,)
     start: Array  # (2, n): x and v at time 0, unless the start is stationary

@@ -1,5 +1,6 @@
 """The guard against extrapolation: a polynomial fitted at micrometres says nothing at millimetres."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from mantra_core.reliability.ensemble import Ensemble
 from mantra_core.reliability.gaussian import state_covariance
 from mantra_core.terms import FUNCTIONS, Factor
 
+_PEAK_FACTOR = 3.7  # the largest value of a window, in standard deviations
 _DERIVATIVES = {"": np.ones_like, "abs": np.sign, "sgn": np.zeros_like, "sin": np.cos, "cos": lambda u: -np.sin(u)}
 
 
@@ -31,15 +33,23 @@ class Guard:
         return together * float(np.sqrt(max(row @ self._covariance @ row, 0)) / apart) if apart > 0 else together
 
     def apply(self, ensemble: Ensemble) -> Ensemble:
-        """Terms follow their tangent beyond the data. A rival of a kind that its equation lacks stays level there.
-
-        Such a rival is mostly noise about zero, and its tangent would decide P_f at large amplitudes by its sign.
-        """
         return replace(
             ensemble,
             reach=tuple(tuple(map(self._reach, slot.term.factors)) for slot in ensemble.slots),
-            slope=np.array([_kind(slot) in self._established for slot in ensemble.slots], float),
+            slope=np.array([self._slope(slot) for slot in ensemble.slots], float),
         )
+
+    def _slope(self, slot: Slot) -> float:
+        """Beyond its reach a term follows its tangent, unless it is a rival of a kind that its equation lacks.
+
+        That is mostly noise, and its tangent would decide P_f at large amplitudes by its sign. It goes on with the
+        mean slope that it had in the data, which makes the rival there the same linear system as the selected model.
+        """
+        if _kind(slot) in self._established:
+            return 1.0
+        order = max(sum(f.power for f in slot.term.factors if f.function in ("", "abs")) - 1, 0)
+        moment = 2 ** (order / 2) * math.gamma((order + 1) / 2) / math.sqrt(math.pi)  # of |standard normal|
+        return moment / (_PEAK_FACTOR * self._multiple) ** order
 
     @cached_property
     def _covariance(self) -> Array:

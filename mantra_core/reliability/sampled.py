@@ -11,12 +11,12 @@ from mantra_core.reliability.options import Options
 from mantra_core.reliability.problem import Problem
 from mantra_core.reliability.proxy import Proxy, proxy_of
 from mantra_core.reliability.result import Outcome
-from mantra_core.reliability.simulation import BUDGET, LEAST_BLOCKS, Simulated, simulate, simulator_for
+from mantra_core.reliability.simulation import LEAST_BLOCKS, Simulated, allowance, simulate, simulator_for
 from mantra_core.reliability.summary import Estimate, predictive
 
-_STRATA = 48
+_STRATA = 24
 _COMMON = 0.05  # plain Monte Carlo is as good as splitting above this P_f
-_OVERRUN = 12  # times the budget that the least useful run may cost
+_OVERRUN = 20  # times the budget that the least useful run may cost
 
 
 def by_simulation(problem: Problem, options: Options) -> Estimate | None:
@@ -28,7 +28,7 @@ def by_simulation(problem: Problem, options: Options) -> Estimate | None:
     proxy = proxy_of(problem, strata.picks)
     likely = guide[strata.picks, -1].min() + np.log(proxy.limit.horizon / problem.limit.horizon) > np.log(_COMMON)
     split = options.method == "splitting" or (options.method == "auto" and (not likely or blind[0]))
-    affordable = options.effort * BUDGET / simulator_for(proxy, options, split).cost
+    affordable = allowance(options, len(strata.picks))[1] / simulator_for(proxy, options, split).cost
     if affordable * _OVERRUN < LEAST_BLOCKS:
         return None
     if affordable < 2 * len(strata.picks) > LEAST_BLOCKS:

@@ -12,9 +12,7 @@ from mantra_core.reliability.options import Options
 from mantra_core.reliability.proxy import Proxy
 from mantra_core.reliability.simulator import Simulator
 
-BUDGET = 7e8  # in the units of `Simulator.cost`, at an effort of 1
 LEAST_BLOCKS = 16
-_TARGET = 0.02  # the relative standard error at which to stop
 _PAPER_STEP = 1e-3
 
 
@@ -27,6 +25,15 @@ class Simulated:
     error: float  # relative, of the weighted mean
     paths: int
     step: float
+
+
+def allowance(options: Options, draws: int) -> tuple[float, float]:
+    """The relative error to stop at, and the most to spend, in the units of `Simulator.cost`.
+
+    An uncertain model gets less, as its band is far wider than any sampling error.
+    """
+    error, budget = (0.02, 1.2e9) if draws == 1 else (0.04, 4e8)
+    return error / np.sqrt(options.effort), budget * options.effort
 
 
 def simulator_for(proxy: Proxy, options: Options, split: bool, refinement: int = 1) -> Simulator:
@@ -43,7 +50,8 @@ def simulate(simulator: Simulator, proxy: Proxy, weights: Array, times: Array, o
     """`weights` has one entry for each draw of the proxy after the first."""
     draws, extended = len(weights), proxy.limit.horizon < times[-1]
     least = max(2, -(-LEAST_BLOCKS // draws))
-    most = max(least, int(options.effort * BUDGET / simulator.cost / draws))
+    target, budget = allowance(options, draws)
+    most = max(least, int(budget / simulator.cost / draws))
     grid = simulator.times
     marks = np.append(times.clip(max=grid[-1]), grid[-1] / 2)
     results: list[Paths] = []
@@ -58,7 +66,7 @@ def simulate(simulator: Simulator, proxy: Proxy, weights: Array, times: Array, o
         counted = curves[:, :, -2] - extended * curves[:, :, -1] * (curves[:, :, -2] < 0.5)
         mean, variance = counted.mean(axis=0), counted.var(axis=0, ddof=1) / done
         error = np.sqrt(weights**2 @ variance) / (weights @ mean) if weights @ mean > 0 else 1.0
-        if (excess := options.effort * (error / _TARGET) ** 2) > 1:
+        if (excess := (error / target) ** 2) > 1:
             wanted = min(most, int(done * min(1.1 * excess, 8)) + 1)
 
     def by_draw(name: str) -> Array:
