@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 
 from agent.broker import embedded_broker
 from agent.config import Config
@@ -12,11 +13,13 @@ from agent.ingest.subscriber import Subscriber
 from agent.link import Link
 from agent.monitor.warm_up import warm_up
 from agent.outputs.mqtt import Publisher
-from agent.runner import Runner
+from agent.outputs.notifications import Notifier, Target
+from agent.runner import runners_for
 from agent.schedule import Schedule
 from agent.store.folder import claim
 from agent.store.history import History
 from agent.store.journal import Journal
+from agent.store.upkeep import Upkeep
 from agent.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -25,6 +28,7 @@ log = logging.getLogger(__name__)
 def serve(config: Config, stop: threading.Event) -> None:
     """Run until `stop` is set. If one part fails, all stop and its error is raised: half a monitor looks alive."""
     failures: list[Exception] = []
+    targets = [Target(target) for target in config.notifications]
 
     def fail(error: Exception) -> None:
         failures.append(error)
@@ -40,14 +44,18 @@ def serve(config: Config, stop: threading.Event) -> None:
 
         intake = Intake(config.structures)
         subscriber = Subscriber(intake, journal)
+        upkeep = Upkeep(config, journal, history, intake.gateway.now)
         link = Link(config.mqtt, config.mqtt.agent_id or agent_id, intake.topics, subscriber.deliver)
         publisher = Publisher(history.outbox, link.client, link.broker_forgot)
         worker = Worker()
-        runners = [Runner(structure, journal, history, worker) for structure in config.structures]
+        runners = runners_for(config, journal, history, worker)
 
         stack.enter_context(link)
         stack.enter_context(_thread(publisher.run, fail))
-        stack.enter_context(_thread(subscriber.run, fail))
+        for target in targets:
+            stack.enter_context(_thread(Notifier(history.outbox, target).run, fail))
+        stack.enter_context(_thread(partial(subscriber.run, link), fail))
+        stack.enter_context(_thread(upkeep.run, fail))
         schedule = stack.enter_context(closing(Schedule(runners, stop, fail)))
         stack.callback(worker.shutdown, cancel_futures=True)
         stack.callback(stop.set)
@@ -69,7 +77,7 @@ def _thread(loop: Callable[[threading.Event], None], fail: Callable[[Exception],
         except Exception as error:
             fail(error)
 
-    thread = threading.Thread(target=guarded, name=loop.__qualname__)
+    thread = threading.Thread(target=guarded, name=getattr(loop, "func", loop).__qualname__)
     thread.start()
     try:
         yield

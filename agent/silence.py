@@ -52,6 +52,10 @@ class Silence:
         live = (channels for channels, sender in self._senders.items() if now - sender.heard < sender.patience)
         return self._channels.difference(*live)
 
+    def length(self, now: float) -> float:
+        """Seconds since any motion came, or since the start."""
+        return now - max((sender.heard for sender in self._senders.values()), default=self._began)
+
     def total(self, now: float) -> bool:
         """Whether the whole stream has stopped. The faster it came, the sooner a pause means that."""
         return all(

@@ -8,7 +8,11 @@ from typing import Annotated
 import typer
 
 from agent.cli.analyze import analyze
+from agent.cli.backtest import backtest
+from agent.cli.baseline import baseline
 from agent.cli.demo import demo
+from agent.cli.notify import notify
+from agent.cli.paper import paper
 from agent.cli.reliability import reliability
 from agent.cli.replay import replay
 from agent.cli.run import run
@@ -20,6 +24,10 @@ app.command()(run)
 app.command()(analyze)
 app.command()(reliability)
 app.command()(replay)
+app.command()(backtest)
+app.command()(baseline)
+app.command()(notify)
+app.command()(paper)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,6 +1,7 @@
 """Options that several commands share. Importing this must stay cheap."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
@@ -11,6 +12,7 @@ import typer
 from agent.errors import InputError
 
 if TYPE_CHECKING:
+    from agent.config import StructureConfig
     from agent.recordings import ReadOptions
     from mantra_core.reliability import Limit
 
@@ -31,6 +33,8 @@ Files = Annotated[
     list[Path],
     typer.Argument(help="CSV or other text, Parquet, .npy, miniSEED or TDMS; may be packed."),
 ]
+ConfigOption = Annotated[Path, typer.Option(metavar="FILE", help="The configuration.")]
+StructureOption = Annotated[str | None, typer.Option(metavar="NAME", help="Only this structure of the configuration.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result to a .png, .svg or .pdf file.")]
 
@@ -70,6 +74,13 @@ def read_options(
     return ReadOptions(
         encoding, decimal and str(decimal), dates and str(dates), time, time_unit and str(time_unit), scale
     )
+
+
+def chosen_structures(structures: Sequence["StructureConfig"], name: str | None) -> list["StructureConfig"]:
+    chosen = [structure for structure in structures if name in (None, structure.name)]
+    if not chosen:
+        raise InputError(f"there is no structure {name!r}; the config has {', '.join(s.name for s in structures)}")
+    return chosen
 
 
 def horizon_seconds(text: str) -> float:

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 from time import time as wall_clock
@@ -14,7 +14,6 @@ from agent.cli import options
 from agent.errors import InputError
 
 if TYPE_CHECKING:
-    from agent.config import StructureConfig
     from agent.recordings import Batch
 
 
@@ -51,7 +50,7 @@ def replay(
         raise InputError(f"--speed must be at least 0.001, or 0 for no waiting, not {speed:g}")
     start = None if at is None else _parse_time(at)
     settings = load_config(config)
-    structures = _chosen(settings.structures, structure)
+    structures = options.chosen_structures(settings.structures, structure)
     reading, warn = options.read_options(encoding, decimal, dates, time, time_unit, scale), Warnings()
     # A first pass, so that a fault late in a file stops the replay before anything is published.
     with working("Checking the files", 1.0) as advance:
@@ -75,13 +74,6 @@ def replay(
     print(f"The broker has all {count:,} messages, dated {_iso(start)} to {end}.", file=sys.stderr)
     if not dated:
         print(f"The daemon takes each moment once, so give the next recording --at {end}", file=sys.stderr)
-
-
-def _chosen(structures: Sequence["StructureConfig"], name: str | None) -> list["StructureConfig"]:
-    chosen = [structure for structure in structures if name in (None, structure.name)]
-    if not chosen:
-        raise InputError(f"there is no structure {name!r}; the config has {', '.join(s.name for s in structures)}")
-    return chosen
 
 
 def _extent(batches: Iterable["Batch"], advance: Callable[[float], None]) -> tuple[float, float, bool]:

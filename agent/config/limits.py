@@ -16,6 +16,7 @@ class LimitConfig(Section):
     start: Literal["stationary", "rest"] = "stationary"
     horizon: Duration = 30.0
     max_pf: Annotated[Positive, Field(lt=1)] = 1e-3
+    load_factor: Positive | None = None  # on the baseline's diffusion; None: the one that gives it beta = 3.8
 
     @model_validator(mode="after")
     def _check_drift(self) -> Self:

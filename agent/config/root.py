@@ -6,6 +6,8 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationInfo, field_validator
 
 from agent.config.mqtt import MqttConfig
+from agent.config.notifications import NotificationConfig
+from agent.config.storage import StorageConfig
 from agent.config.structures import StructureConfig
 from agent.config.values import Section, check_unique
 from agent.config.web import WebConfig
@@ -14,8 +16,10 @@ from agent.config.web import WebConfig
 class Config(Section):
     data_dir: Annotated[Path, Field(validate_default=True)] = Path("data")
     mqtt: MqttConfig = MqttConfig()
+    storage: StorageConfig = StorageConfig()
     web: WebConfig = WebConfig()
     structures: Annotated[tuple[StructureConfig, ...], Field(min_length=1)]
+    notifications: tuple[NotificationConfig, ...] = ()
 
     @field_validator("data_dir", mode="before")
     @classmethod
@@ -29,3 +33,16 @@ class Config(Section):
     def _check_names(cls, structures: tuple[StructureConfig, ...]) -> tuple[StructureConfig, ...]:
         check_unique((structure.name for structure in structures), "structure")
         return structures
+
+    @field_validator("notifications")
+    @classmethod
+    def _check_targets(cls, targets: tuple[NotificationConfig, ...], info: ValidationInfo) -> Any:
+        check_unique((target.name for target in targets), "notification")
+        known = [structure.name for structure in info.data.get("structures", ())]
+        for target in targets:
+            for name in target.structures:
+                if known and name not in known:
+                    raise ValueError(
+                        f"{target.name!r} names the structure {name!r}; expected one of {', '.join(known)}"
+                    )
+        return targets

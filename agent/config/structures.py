@@ -8,6 +8,7 @@ from agent.config.discovery import DictionaryConfig
 from agent.config.limits import LimitConfig
 from agent.config.sensors import SensorConfig
 from agent.config.values import Duration, Positive, Section, TopicLevel, check_unique, near_miss
+from agent.config.vibration import VibrationConfig
 from mantra_core.window import MAX_CHANNELS
 
 MAX_WINDOW_SAMPLES = 50_000_000  # over all channels
@@ -18,12 +19,14 @@ class StructureConfig(Section):
     window: Annotated[Duration, Field(ge=1, le=86400)] = 600.0
     every: Annotated[Duration, Field(ge=1)] = 600.0  # follows `window` unless it is given
     baseline: Duration = 14 * 86400.0
+    blind_after: Duration | None = None  # None: from `every` and the sensors' usual pauses
     coordinates: Literal["modal", "sensors"] = "modal"
     band: tuple[Positive, Positive] | None = None  # Hz
     memory: Duration = 6 * 3600.0
     dictionary: DictionaryConfig = DictionaryConfig()
     sensors: Annotated[tuple[SensorConfig, ...], Field(min_length=1)]
     limits: tuple[LimitConfig, ...] = ()
+    vibration: tuple[VibrationConfig, ...] = ()
 
     @model_validator(mode="before")
     @classmethod
@@ -66,6 +69,26 @@ class StructureConfig(Section):
                         f"channels of motion ({', '.join(known)}){near_miss(channel, known)}"
                     )
         return self
+
+    @model_validator(mode="after")
+    def _check_alerts(self) -> Self:
+        if self.blind_after and self.blind_after <= (cycle := max(self.window, self.every)):
+            raise ValueError(f"blind_after must be longer than window and every ({cycle:g} s), or it is always raised")
+        known = self.motion_channels
+        limited = [channel for limit in self.vibration for channel in limit.channels or known]
+        for channel in limited:
+            if channel not in known:
+                raise ValueError(
+                    f"a vibration limit names {channel!r}; expected one of this structure's channels of motion "
+                    f"({', '.join(known)}){near_miss(channel, known)}"
+                )
+            if limited.count(channel) > 1:
+                raise ValueError(f"the channel {channel!r} has more than one vibration limit; list each channel once")
+        return self
+
+    @property
+    def vibration_limits(self) -> dict[str, VibrationConfig]:
+        return {channel: limit for limit in self.vibration for channel in limit.channels or self.motion_channels}
 
     @property
     def channels(self) -> dict[str, SensorConfig]:

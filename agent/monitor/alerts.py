@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 from mantra_core.assessment import iso_time
@@ -22,9 +23,12 @@ class Alert:
     severity: Severity
     time: float  # data time
     text: str
+    values: dict[str, float] = field(default_factory=dict)  # the text's main figures, for programs
+    raised_as: Severity = "info"  # of the episode, so that whoever heard the raise also hears the clear
 
     def to_json(self) -> dict[str, Any]:
-        return {"type": "alert", "schema": SCHEMA, **asdict(self), "time": iso_time(self.time)}
+        fields = {name: value for name, value in asdict(self).items() if name != "raised_as"}
+        return {"type": "alert", "schema": SCHEMA, **fields, "time": iso_time(self.time)}
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Finding:
     favours: State | None  # None: the evidence is in between
     needs: int = 1  # how many stretches in a row, none overlapping another, must agree
     text: str = ""
+    values: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,17 @@ class _Alarm:
     episodes: int = 0
     streak: int = 0
     counted_until: float = 0.0
+    severity: Severity = "info"
+
+
+def certainty(probability: float) -> str:
+    """No model of a real structure is surer than 99 %."""
+    return "over 99 %" if probability > 0.99 else f"{100 * probability:.0f} %"
+
+
+def overlaps(start: float, end: float, earlier_end: float) -> bool:
+    """Whether a stretch repeats the one before it. One that lies wholly before it means that time has gone back."""
+    return start + 0.1 * (end - start) < earlier_end <= end + (end - start)
 
 
 class Alarms:
@@ -59,6 +75,15 @@ class Alarms:
         """The subjects whose alarm of this kind stands raised."""
         return [key[1] for key, alarm in self._alarms.items() if key[0] == kind and alarm.active]
 
+    def withdraw(self, kind: str, subjects: Iterable[str], time: float, why: str) -> list[Alert]:
+        """Clear alarms that nothing can judge any more."""
+        text = f"{why} This does not mean that the cause has gone."
+        findings = [Finding(kind, subject, "info", "cleared", text=text) for subject in subjects]
+        return self.weigh_all(findings, time, time)
+
+    def weigh_all(self, findings: Iterable[Finding], start: float, end: float) -> list[Alert]:
+        return [alert for finding in findings if (alert := self.weigh(finding, start, end))]
+
     def weigh(self, finding: Finding, start: float, end: float) -> Alert | None:
         """The alert, if this finding on the data from `start` to `end` changes the alarm's state."""
         key = finding.kind, finding.subject
@@ -66,13 +91,14 @@ class Alarms:
         state: State = "cleared" if alarm.active else "raised"
         if finding.favours != state:
             alarm = replace(alarm, streak=0)
-        elif alarm.streak == 0 or start >= alarm.counted_until - 0.1 * (end - start):  # else it is the same evidence
+        elif alarm.streak == 0 or not overlaps(start, end, alarm.counted_until):  # else it is the same evidence
             alarm = replace(alarm, streak=alarm.streak + 1, counted_until=end)
         if alarm.streak < finding.needs:
             self._alarms[key] = alarm
             return None
-        alarm = self._alarms[key] = _Alarm(not alarm.active, alarm.episodes + (not alarm.active))
+        severity = alarm.severity if alarm.active else finding.severity
+        alarm = self._alarms[key] = _Alarm(not alarm.active, alarm.episodes + (not alarm.active), severity=severity)
         # Made from the event alone, so that the same data give the same id after a crash, or in another run.
         event = json.dumps([self._structure, *key, alarm.episodes, state, iso_time(end)])
         name = hashlib.sha256(event.encode()).hexdigest()[:20]
-        return Alert(name, self._structure, *key, state, finding.severity, end, finding.text)
+        return Alert(name, self._structure, *key, state, finding.severity, end, finding.text, finding.values, severity)

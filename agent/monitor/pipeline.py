@@ -4,26 +4,27 @@ import json
 import logging
 from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor
-from dataclasses import asdict, replace
-from typing import Any, cast
+from dataclasses import replace
 
 from agent.blocks import Block
 from agent.config import StructureConfig
 from agent.config.values import format_duration
 from agent.logs import Throttle
-from agent.monitor.alerts import Alarms
-from agent.monitor.checkpoint import restore, save
+from agent.monitor.alerts import Alert
+from agent.monitor.checkpoint import Packer, Saved
 from agent.monitor.frame import Frame
+from agent.monitor.judge import Judge
 from agent.monitor.outcome import Checkpoint, Outcome
-from agent.monitor.rules import findings
 from agent.monitor.settings import core_settings
 from agent.monitor.windows import LITTLE, Progress, Windower
 from mantra_core.assessment import Assessment, assess, iso_time
 from mantra_core.discovery.posterior import Posterior
 from mantra_core.discovery.result import Status
+from mantra_core.window import Window
 
 log = logging.getLogger(__name__)
 
+_FAILURES = 3  # in a row, after which the next start is a cold one
 _UNUSED = {
     "repeated": "the same times came before; if this goes on, the sensor's clock is stuck",
     "late": "the monitor has moved past that time; if this goes on, check the sensor's clock",
@@ -38,12 +39,14 @@ class Pipeline:
 
     def __init__(self, structure: StructureConfig, executor: Executor, checkpoint: Checkpoint | None = None) -> None:
         self._structure, self._executor, self._settings = structure, executor, core_settings(structure)
-        name, saved = structure.name, checkpoint or {}
-        self.resume_after, self._position = restore(saved, "position", _read_position, name) or (0, 0)
-        self._windower = Windower(structure, restore(saved, "windows", _read_progress, name))
-        self._posterior = restore(saved, "posterior", Posterior.from_json, name)
-        self._alarms = restore(saved, "alarms", lambda state: Alarms(name, state), name) or Alarms(name)
-        self._unused = Throttle(log)
+        saved = Saved(structure.name, checkpoint)
+        self.resume_after, self._position = saved.value("position", tuple[int, int]) or (0, 0)
+        self._windower = Windower(structure, saved.value("windows", Progress))
+        self._posterior = saved.read("posterior", Posterior.from_json)
+        self._judge = Judge(structure, self._settings.reliability, executor, saved)
+        self.baseline_number = saved.value("baseline_number", int) or 0
+        self._damaged, self._packer, self._unused = saved.damaged, Packer(), Throttle(log)
+        self._failures = 0
 
     def feed(self, block: Block, position: int | None = None) -> Iterator[Outcome]:
         """`position` is the block's place in its source, counted from 1; by default the next."""
@@ -67,56 +70,63 @@ class Pipeline:
         """The data have stopped, for now or for good: assess what is left."""
         return self._outcomes(self._windower.flush())
 
+    def idle(self, seconds: float, now: float) -> Iterator[Outcome]:
+        """No data have come for so long. `now` dates an alert only if there has never been any."""
+        return self._alerts_alone(self._judge.pause(seconds, now))
+
+    def restart_baseline(self, number: int) -> Iterator[Outcome]:
+        """`number` is kept as `baseline_number`, so that after a crash the caller can tell whether this was done."""
+        self.baseline_number, self._posterior = number, None
+        yield self._outcome(self._judge.restart_baseline())
+
     def _outcomes(self, frames: Iterable[Frame]) -> Iterator[Outcome]:
         for frame in frames:
-            found = self._assess(frame)
+            paused = self._judge.pause_until(frame.start)
+            window, found = self._assess(frame)
             self._posterior = found.posterior
-            weighed = [
-                self._alarms.weigh(finding, found.start, found.end)
-                for finding in findings(self._structure, found, self._alarms)
-            ]
-            alerts = tuple(filter(None, weighed))
-            yield Outcome(self._structure.name, found, self._document(frame, found), alerts, self._checkpoint())
+            if self._damaged:
+                lost = f"checkpoint_damaged: the saved {', '.join(self._damaged)} could not be read, and began afresh"
+                found, self._damaged = replace(found, warnings=(*found.warnings, lost)), []
+            alerts, monitor = self._judge.weigh(frame, window, found)
+            document = found.to_json(self._structure.name) | monitor
+            document["temperature_c"] = frame.latest_temperatures(self._structure)
+            strict = json.loads(json.dumps(document), parse_constant=lambda _: None)  # JSON has no NaN or Infinity
+            yield replace(self._outcome(paused + alerts), assessment=found, document=strict)
 
-    def _assess(self, frame: Frame) -> Assessment:
+    def _assess(self, frame: Frame) -> tuple[Window | None, Assessment]:
+        window = None
         try:
-            window = frame.to_window(self._structure)
-            if window is None:
-                return self._no_result(frame, "no_data", "no channel sent more than one sample: check the sensors")
-            found = self._executor.submit(assess, window, self._posterior, self._settings).result()
+            if (window := frame.to_window(self._structure)) is None:
+                reason = "no channel sent more than one sample: check the sensors"
+                return None, self._no_result(frame, "no_data", reason)
+            settings = replace(self._settings, reliability=self._judge.settings(cold=self._posterior is None))
+            found = self._executor.submit(assess, window, self._posterior, settings).result()
         except CancelledError:
             raise
         except Exception as error:  # one window that cannot be analysed must not cost the next
-            return self._no_result(frame, "failed", f"the analysis failed with {error!r:.300}; see the daemon's log")
-        length, wanted = frame.end - frame.start, self._structure.window
+            self._failures += 1
+            if self._failures >= _FAILURES:  # the posterior that they share may be the cause
+                self._posterior = None
+            reason = f"the analysis failed with {error!r:.300}; see the daemon's log"
+            return window, self._no_result(frame, "failed", reason)
+        self._failures, length, wanted = 0, frame.end - frame.start, self._structure.window
         if length < (1 - LITTLE) * wanted:
             short = f"the data stopped after {format_duration(length)} of a {format_duration(wanted)} window"
             found = replace(found, warnings=(*found.warnings, f"short_window: {short}, so this is less certain"))
-        return found
+        return window, found
 
-    def _no_result(self, frame: Frame, status: str, reason: str) -> Assessment:
-        return Assessment(cast(Status, status), reason, posterior=self._posterior, start=frame.start, end=frame.end)
+    def _no_result(self, frame: Frame, status: Status, reason: str) -> Assessment:
+        return Assessment(status, reason, posterior=self._posterior, start=frame.start, end=frame.end)
 
-    def _document(self, frame: Frame, found: Assessment) -> dict[str, Any]:
-        document = found.to_json(self._structure.name)
-        document["temperature_c"] = frame.latest_temperatures(self._structure)
-        return json.loads(json.dumps(document), parse_constant=lambda _: None)  # strict JSON has no NaN or Infinity
+    def _alerts_alone(self, alerts: list[Alert]) -> Iterator[Outcome]:
+        if alerts:
+            yield self._outcome(alerts)
 
-    def _checkpoint(self) -> Checkpoint:
-        return save(
-            {
-                "position": [self._windower.oldest_position(self._position + 1) - 1, self._position],
-                "windows": asdict(self._windower.progress),
-                "posterior": self._posterior and self._posterior.to_json(),
-                "alarms": self._alarms.to_json(),
-            }
-        )
-
-
-def _read_position(state: Any) -> tuple[int, int]:
-    resume_after, seen = state
-    return int(resume_after), int(seen)
-
-
-def _read_progress(state: Any) -> Progress:
-    return Progress(**{name: float(time) for name, time in dict(state).items()})
+    def _outcome(self, alerts: list[Alert]) -> Outcome:
+        parts = {
+            "position": [self._windower.oldest_position(self._position + 1) - 1, self._position],
+            "windows": self._windower.progress,
+            "posterior": self._posterior and self._posterior.to_json(),
+            "baseline_number": self.baseline_number,
+        }
+        return Outcome(self._structure.name, "windows", self._packer.pack(parts | self._judge.parts()), tuple(alerts))

@@ -10,11 +10,12 @@ from paho.mqtt.client import Client
 
 from agent.logs import Throttle
 from agent.monitor.outcome import Outcome
-from agent.store.outbox import Message, Outbox
+from agent.store.outbox import BROKER, Message, Outbox
 
 log = logging.getLogger(__name__)
 
 MAX_IN_FLIGHT = 16
+_ESCAPES = {ord(sign): f"%{ord(sign):02X}" for sign in "/+#"}  # a channel's name may hold what a topic level cannot
 
 
 def messages_for(outcome: Outcome) -> list[Message]:
@@ -24,8 +25,12 @@ def messages_for(outcome: Outcome) -> list[Message]:
         payload = json.dumps(alert.to_json())
         standing = payload if alert.state == "raised" else ""
         messages.append(Message(f"{root}/alerts", payload))
-        messages.append(Message(f"{root}/alarms/{alert.kind}/{alert.subject}", standing, retain=True))
-    return [*messages, Message(f"{root}/assessment", json.dumps(outcome.document), retain=True)]
+        messages.append(
+            Message(f"{root}/alarms/{alert.kind}/{alert.subject.translate(_ESCAPES)}", standing, retain=True)
+        )
+    if outcome.assessment:
+        messages.append(Message(f"{root}/assessment", json.dumps(outcome.document), retain=True))
+    return messages
 
 
 class Publisher:
@@ -53,7 +58,7 @@ class Publisher:
             if self._client.is_connected():
                 self._send()
         except sqlite3.OperationalError as error:
-            self._faults.warn("cannot update the outbox", f"{error}; some messages may be sent twice")
+            self._faults.warn("cannot read the outbox", f"{error}; trying again")
         return bool(self._in_flight) and self._client.is_connected()
 
     def _settle(self, patience: float) -> None:
@@ -65,7 +70,7 @@ class Publisher:
         self._outbox.remove([self._in_flight.pop(mid) for mid in mids if mid in self._in_flight])
 
     def _send(self) -> None:
-        for number, message in self._outbox.waiting(self._last_sent, MAX_IN_FLIGHT - len(self._in_flight)):
+        for number, message in self._outbox.waiting(BROKER, self._last_sent, MAX_IN_FLIGHT - len(self._in_flight)):
             sent = self._client.publish(message.topic, message.payload, qos=1, retain=message.retain)
             self._in_flight[sent.mid], self._last_sent = number, number
         if self._broker_forgot.is_set():

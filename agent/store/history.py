@@ -1,12 +1,21 @@
-"""Assessments, alerts, and the checkpoint from which each structure's pipeline carries on."""
+"""Assessments, alerts, and the checkpoints from which each structure's monitor carries on."""
 
 import json
+import logging
+import sqlite3
+import time
+from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
-from agent.monitor.outcome import Checkpoint, Outcome
+from agent.logs import Throttle
+from agent.monitor.outcome import Checkpoint, Outcome, Stage
 from agent.store.database import Database
 from agent.store.outbox import Message, Outbox
+from agent.store.summaries import details, summary
+
+log = logging.getLogger(__name__)
 
 MIGRATIONS = (
     """
@@ -15,49 +24,143 @@ MIGRATIONS = (
         start_time REAL NOT NULL, end_time REAL NOT NULL, status TEXT NOT NULL, document TEXT NOT NULL
     );
     CREATE INDEX assessments_by_time ON assessments (structure, end_time);
-    CREATE TABLE alerts (
-        number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, structure TEXT NOT NULL,
-        time REAL NOT NULL, document TEXT NOT NULL
+    CREATE TABLE summaries (
+        number INTEGER PRIMARY KEY, structure TEXT NOT NULL, end_time REAL NOT NULL, document TEXT NOT NULL
     );
-    CREATE TABLE checkpoints (structure TEXT NOT NULL, part TEXT NOT NULL, document TEXT NOT NULL,
-        PRIMARY KEY (structure, part));
+    CREATE INDEX summaries_by_time ON summaries (structure, end_time);
+    CREATE TABLE latest (structure TEXT PRIMARY KEY, number INTEGER NOT NULL, document TEXT NOT NULL);
+    CREATE TABLE alerts (
+        number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, structure TEXT NOT NULL, kind TEXT NOT NULL,
+        subject TEXT NOT NULL, state TEXT NOT NULL, time REAL NOT NULL, document TEXT NOT NULL
+    );
+    CREATE VIEW alarms AS SELECT * FROM alerts
+        WHERE number IN (SELECT max(number) FROM alerts GROUP BY structure, kind, subject) AND state = 'raised';
+    CREATE TABLE waveforms (
+        alert TEXT PRIMARY KEY, structure TEXT NOT NULL, start_time REAL NOT NULL, document TEXT NOT NULL
+    );
+    CREATE TABLE checkpoints (structure TEXT NOT NULL, stage TEXT NOT NULL, part TEXT NOT NULL, document TEXT NOT NULL,
+        PRIMARY KEY (structure, stage, part));
+    CREATE TABLE baseline_restarts (number INTEGER PRIMARY KEY, structure TEXT NOT NULL, time REAL NOT NULL);
     CREATE TABLE outbox (
-        number INTEGER PRIMARY KEY AUTOINCREMENT, topic TEXT NOT NULL, payload TEXT NOT NULL, retain INTEGER NOT NULL
+        number INTEGER PRIMARY KEY, target TEXT NOT NULL, topic TEXT NOT NULL, payload TEXT NOT NULL,
+        retain INTEGER NOT NULL
     );
     CREATE TABLE retained (topic TEXT PRIMARY KEY, payload TEXT NOT NULL)
     """,
 )
+MAX_HELD = 500  # assessments in memory while the disk is full; alerts are never dropped
+_RETRY = 5.0  # seconds
 
 
 class History:
     def __init__(self, data_dir: Path) -> None:
         self._database = Database(data_dir / "history.db", MIGRATIONS)
         self.outbox = Outbox(self._database)
+        self._assessed: deque[Outcome] = deque(maxlen=MAX_HELD)
+        self._alerted: list[Outcome] = []
+        self._checkpoints: dict[tuple[str, Stage], Checkpoint] = {}  # not yet written
+        self._written: dict[tuple[str, Stage], Checkpoint] = {}
+        self._next_try, self._faults = 0.0, Throttle(log)
 
     def record(self, outcome: Outcome, messages: Iterable[Message]) -> None:
-        """In one transaction: after a crash, a window has either been dealt with in full or is assessed again."""
-        name, found = outcome.structure, outcome.assessment
-        with self._database.transaction() as sql:
-            sql.execute(
-                "INSERT INTO assessments (structure, start_time, end_time, status, document) VALUES (?,?,?,?,?)",
-                (name, found.start, found.end, found.status, json.dumps(outcome.document)),
-            )
-            sql.executemany(
-                "INSERT OR IGNORE INTO alerts (id, structure, time, document) VALUES (?,?,?,?)",
-                [(alert.id, name, alert.time, json.dumps(alert.to_json())) for alert in outcome.alerts],
-            )
-            sql.executemany(
-                "INSERT OR REPLACE INTO checkpoints VALUES (?,?,?)",
-                [(name, part, document) for part, document in outcome.checkpoint.items()],
-            )
-            self.outbox.add(sql, messages)
+        """In one transaction: after a crash, a window has either been dealt with in full or is assessed again.
 
-    def checkpoint(self, structure: str) -> Checkpoint:
-        return dict(self._database.query("SELECT part, document FROM checkpoints WHERE structure = ?", structure))
+        If the disk refuses, it is all held in memory for `sync`, and the messages go out meanwhile.
+        """
+        with self.outbox.lock:
+            if outcome.assessment:
+                self._assessed.append(replace(outcome, checkpoint={}))
+            if outcome.alerts:
+                self._alerted.append(replace(outcome, checkpoint={}, assessment=None, document={}))
+            self._checkpoints[outcome.structure, outcome.stage] = outcome.checkpoint
+            self.outbox.add(messages)
+            self.sync()
 
-    def forget(self, structure: str, part: str) -> None:
+    def sync(self) -> None:
+        """Write whatever is only in memory. After a refusal it rests for a few seconds."""
+        with self.outbox.lock:
+            if not (self._checkpoints or self.outbox.unwritten) or time.monotonic() < self._next_try:
+                return
+            try:
+                with self._database.transaction() as sql:
+                    self._write(sql)
+            except sqlite3.OperationalError as error:
+                self._next_try = time.monotonic() + _RETRY
+                self._faults.warn("cannot write the history", f"{error}; results are held in memory, and alerts go out")
+                return
+            if self._next_try:
+                log.warning("the history can be written again")
+            self._written |= self._checkpoints
+            self._assessed.clear()
+            self._alerted, self._checkpoints, self._next_try = [], {}, 0.0
+            self.outbox.written()
+
+    def checkpoint(self, structure: str, stage: Stage = "windows") -> Checkpoint:
+        query = "SELECT part, CAST(document AS BLOB) FROM checkpoints WHERE structure = ? AND stage = ?"
+        return {part: text.decode(errors="replace") for part, text in self._database.query(query, structure, stage)}
+
+    def forget_position(self, structure: str) -> None:
         with self._database.transaction() as sql:
-            sql.execute("DELETE FROM checkpoints WHERE structure = ? AND part = ?", (structure, part))
+            sql.execute("DELETE FROM checkpoints WHERE structure = ? AND part = 'position'", (structure,))
+
+    def ask_for_new_baseline(self, structure: str, now: float) -> None:
+        """From any process. The daemon takes it up within a second, or at its next start."""
+        with self._database.transaction() as sql:
+            sql.execute("INSERT INTO baseline_restarts (structure, time) VALUES (?,?)", (structure, now))
+
+    def baseline_number(self, structure: str) -> int:
+        """How often a new baseline has been asked for."""
+        return self._database.query("SELECT count(*) FROM baseline_restarts WHERE structure = ?", structure)[0][0]
+
+    def prune(self, structure: str, before: float) -> None:
+        """Delete the assessments and waveforms from before this data time. Alerts and the latest assessment stay."""
+        with self._database.transaction() as sql:
+            for table in ("assessments", "summaries"):
+                old = "structure = ? AND end_time < ? AND number NOT IN (SELECT number FROM latest)"
+                sql.execute(f"DELETE FROM {table} WHERE {old}", (structure, before))
+            sql.execute("DELETE FROM waveforms WHERE structure = ? AND start_time < ?", (structure, before))
 
     def close(self) -> None:
+        self._next_try = 0.0
+        self.sync()
         self._database.close()
+
+    def _write(self, sql: sqlite3.Connection) -> None:
+        for outcome in self._assessed:
+            _write_assessment(sql, outcome)
+        for outcome in self._alerted:
+            _write_alerts(sql, outcome)
+        for key, parts in self._checkpoints.items():
+            written = self._written.get(key, {})  # only what has changed, to spare an SD card
+            changed = [(*key, part, text) for part, text in parts.items() if written.get(part) != text]
+            sql.executemany("INSERT OR REPLACE INTO checkpoints VALUES (?,?,?,?)", changed)
+            sql.execute(
+                "DELETE FROM checkpoints WHERE structure = ? AND stage = ? "
+                "AND part NOT IN (SELECT value FROM json_each(?))",
+                (*key, json.dumps(list(parts))),
+            )
+        self.outbox.write(sql)
+
+
+def _write_assessment(sql: sqlite3.Connection, outcome: Outcome) -> None:
+    name, found, document = outcome.structure, outcome.assessment, outcome.document
+    assert found
+    row = name, found.start, found.end, found.status, json.dumps(document)
+    number = sql.execute("INSERT INTO assessments VALUES (NULL,?,?,?,?,?)", row).lastrowid
+    sql.execute(
+        "INSERT OR REPLACE INTO summaries VALUES (?,?,?,?)", (number, name, found.end, json.dumps(summary(document)))
+    )
+    sql.execute("INSERT OR REPLACE INTO latest VALUES (?,?,?)", (name, number, json.dumps(details(found))))
+
+
+def _write_alerts(sql: sqlite3.Connection, outcome: Outcome) -> None:
+    for alert in outcome.alerts:
+        row = alert.id, alert.structure, alert.kind, alert.subject, alert.state, alert.time, json.dumps(alert.to_json())
+        sql.execute("INSERT OR IGNORE INTO alerts VALUES (NULL,?,?,?,?,?,?,?)", row)
+    for alert_id, channel in outcome.waveforms.items():
+        samples = [value if value == value else None for value in channel.samples.tolist()]  # NaN is no JSON
+        about = {"channel": channel.name, "quantity": channel.quantity, "start": channel.start, "rate": channel.rate}
+        document = json.dumps({"schema": 1, **about, "samples": samples})
+        sql.execute(
+            "INSERT OR IGNORE INTO waveforms VALUES (?,?,?,?)", (alert_id, outcome.structure, channel.start, document)
+        )

@@ -5,7 +5,7 @@ from statistics import NormalDist
 import pytest
 
 from agent.monitor.alerts import Alarms, Finding
-from agent.monitor.rules import findings
+from agent.monitor.risk import judge_risk
 from mantra_core import Assessment, Reliability
 from mantra_core.reliability.result import LEVELS
 from tests.agent.streams import structure
@@ -66,4 +66,4 @@ def test_the_rule_rests_on_the_posterior(beta, outcome, expected):
     quantiles, pf = tuple(map(NormalDist(beta, 0.2).inv_cdf, LEVELS)), (NormalDist().cdf(-beta),)
     result = Reliability("sway", "measured", "test", (30.0,), pf, pf, pf, beta, 0.0, quantiles, outcome=outcome)
     assessment = Assessment("ok", start=0, end=600, reliability=(result, replace(result, load="reference")))
-    assert [(f.favours, f.needs) for f in findings(tower, assessment, Alarms("tower"))] == expected
+    assert [(f.favours, f.needs) for f in judge_risk(tower, assessment)] == expected

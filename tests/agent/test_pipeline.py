@@ -88,7 +88,8 @@ def test_a_window_with_no_result_clears_nothing_and_keeps_the_posterior(executor
     assert len(blind) == 3
     for outcome in blind:
         assert outcome.document["status"] != "ok" and outcome.document["reason"]
-        assert not outcome.alerts and not outcome.document["reliability"] and outcome.assessment.posterior
+        assert not outcome.document["reliability"] and outcome.assessment.posterior
+    assert [(alert.kind, alert.state) for outcome in blind for alert in outcome.alerts] == [("sensor_fault", "raised")]
 
 
 def test_an_analysis_that_fails_is_an_assessment_that_says_so(blocks):

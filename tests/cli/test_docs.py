@@ -21,7 +21,7 @@ def options(text):
 
 
 def test_the_options_in_the_pages_are_those_of_the_commands(mantra):
-    helps = "".join(mantra(command, "--help").out for command in ("analyze", "reliability", "replay"))
+    helps = "".join(mantra(command, "--help").out for command in ("analyze", "reliability", "replay", "backtest"))
     assert options(PAGES) == options(helps) - {"--differences"}
 
 

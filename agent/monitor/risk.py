@@ -1,34 +1,31 @@
-"""What an assessment means for each alarm."""
+"""`reliability_low`: P_f under the measured load is over the accepted one."""
 
 from collections.abc import Iterator
 
 from agent.config import LimitConfig, StructureConfig
 from agent.config.values import format_duration
-from agent.monitor.alerts import Alarms, Finding
+from agent.monitor.alerts import Finding, certainty
 from mantra_core import Assessment, Reliability
 
+KIND = "reliability_low"
 # The posterior probability that P_f is over max_pf.
 DECISIVE = 0.95  # raises at once
 LIKELY = 0.75  # raises if the next window agrees
 UNLIKELY = 0.05  # clears if the next window agrees
+_FAR = 10.0  # times the largest motion seen: a P_f that is high so far out rests on one window's nonlinear terms
 
-_LOW = "reliability_low"
 
-
-def findings(structure: StructureConfig, assessment: Assessment, alarms: Alarms) -> Iterator[Finding]:
+def judge_risk(structure: StructureConfig, assessment: Assessment) -> Iterator[Finding]:
     """A window with no result gives none, so it neither raises an alarm nor clears one."""
     limits = {limit.name: limit for limit in structure.limits}
     for result in assessment.reliability:
         if result.load == "measured" and result.outcome != "unloaded":  # which says nothing of the structure
-            yield _reliability_low(limits[result.limit], result)
-    for name in alarms.active(_LOW):
-        if name not in limits:
-            text = f"The limit {name} is no longer in the configuration. This does not mean that the risk has gone."
-            yield Finding(_LOW, name, "info", "cleared", text=text)
+            yield _finding(limits[result.limit], result)
 
 
-def _reliability_low(limit: LimitConfig, result: Reliability) -> Finding:
+def _finding(limit: LimitConfig, result: Reliability) -> Finding:
     sure = result.probability_pf_above(limit.max_pf)
+    values = {"pf": result.pf[-1], "max_pf": limit.max_pf, "probability": sure}
     motion = f"the drift of {limit.channel} from {limit.minus}" if limit.minus else f"the motion at {limit.channel}"
     bound = result.outcome == "upper_bound"
     risk = (
@@ -37,14 +34,14 @@ def _reliability_low(limit: LimitConfig, result: Reliability) -> Finding:
         f"(90 % band {result.pf_low[-1]:.2g} to {result.pf_high[-1]:.2g})."
     )
     if sure <= UNLIKELY:
-        return Finding(
-            _LOW, limit.name, "info", "cleared", 2, f"{risk} That is back under the accepted {limit.max_pf:g}."
-        )
+        text = f"{risk} That is back under the accepted {limit.max_pf:g}."
+        return Finding(KIND, limit.name, "info", "cleared", 2, text, values)
     if sure < LIKELY or bound:  # a bound that is too high does not show that P_f is
-        return Finding(_LOW, limit.name, "info", None)
+        return Finding(KIND, limit.name, "info", None)
     text = (
-        f"{risk} It is {min(sure, 0.99) * 100:.0f} % certain that this is over the accepted {limit.max_pf:g}. "
+        f"{risk} It is {certainty(sure)} certain that this is over the accepted {limit.max_pf:g}. "
         "The cause may be a stronger load or a weaker structure. Tell the responsible engineer now."
     )
     caveat = f" Note that {result.advice}." if result.advice else ""
-    return Finding(_LOW, limit.name, "critical", "raised", 1 if sure >= DECISIVE else 2, text + caveat)
+    needs = 3 if (result.beyond_data or 0) > _FAR else 1 if sure >= DECISIVE else 2
+    return Finding(KIND, limit.name, "critical", "raised", needs, text + caveat, values)

@@ -1,0 +1,87 @@
+"""`mantra backtest`"""
+
+import json
+import logging
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from agent.cli import options
+from agent.errors import InputError
+from agent.logs import log_to_stderr
+
+if TYPE_CHECKING:
+    from agent.recordings import Batch
+
+
+def backtest(
+    files: options.Files,
+    config: options.ConfigOption = Path("config.toml"),
+    structure: options.StructureOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each assessment and alert as a line of JSON.")] = False,
+    encoding: options.EncodingOption = None,
+    decimal: options.DecimalOption = None,
+    dates: options.DatesOption = None,
+    time: options.TimeOption = None,
+    time_unit: options.TimeUnitOption = None,
+    scale: options.ScaleOption = None,
+) -> None:
+    """Run the whole monitor over recordings, and list its alerts.
+
+    It needs no broker, sends nothing and stores nothing. Columns match the configured channels by name.
+    """
+    from agent.cli.progress import Warnings, working
+    from agent.config import load_config
+    from agent.recordings import stream
+
+    log_to_stderr(logging.WARNING)
+    structures = options.chosen_structures(load_config(config).structures, structure)
+    batches = stream(
+        files, structures, Warnings(), options.read_options(encoding, decimal, dates, time, time_unit, scale)
+    )
+
+    from agent.backtest import backtest
+    from agent.cli.printing import printable
+    from agent.worker import Worker
+
+    statuses: dict[str, Counter[str]] = {}
+    latest, worker, raised = {}, Worker(), 0
+    try:
+        with working("Backtesting", 1.0) as advance:
+            for document in backtest(_reporting(batches, advance), structures, worker):
+                if document["type"] == "assessment":
+                    statuses.setdefault(document["structure"], Counter())[document["status"]] += 1
+                    latest[document["structure"]] = document
+                raised += document.get("state") == "raised"
+                if as_json:
+                    print(json.dumps(document), flush=True)
+                elif document["type"] == "alert":
+                    heading = "{time}  {structure}  {kind} {state} ({subject}, {severity})".format_map(document)
+                    print(f"{printable(heading)}\n    {printable(document['text'])}", flush=True)
+    finally:
+        worker.shutdown(cancel_futures=True)
+    if not statuses:
+        raise InputError("the files hold no samples of the configured channels of motion")
+    lines = [printable(_summary(name, counts, latest[name])) for name, counts in statuses.items()]
+    print(*lines, f"Alerts raised: {raised}", sep="\n", file=sys.stderr if as_json else sys.stdout)
+
+
+def _reporting(batches: Iterable["Batch"], advance: Callable[[float], None]) -> Iterator["Batch"]:
+    for batch in batches:
+        yield batch
+        advance(batch.progress)
+
+
+def _summary(name: str, statuses: Counter[str], latest: dict[str, Any]) -> str:
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+    text, baseline = f"{name}: windows up to {latest['end']}: {counts}.", latest["baseline"]
+    if baseline["state"] == "ready":
+        return f"{text} The baseline ended at {baseline['end']}."
+    return (
+        f"{text} The baseline is only {baseline['progress']:.0%} learnt, so neither structure_changed nor "
+        "reliability_drop could be raised; give more data, or a shorter `baseline`."
+    )

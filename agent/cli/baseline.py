@@ -1,0 +1,86 @@
+"""`mantra baseline`"""
+
+import json
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from agent.cli import options
+from agent.errors import InputError
+
+if TYPE_CHECKING:
+    from agent.config import StructureConfig
+    from agent.store.history import History
+
+
+def baseline(
+    config: options.ConfigOption = Path("config.toml"),
+    structure: options.StructureOption = None,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Forget it and learn a new one, as after a repair.")
+    ] = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Show what the monitor takes for normal, or have it learn that anew.
+
+    The daemon may be running. A restart clears structure_changed and reliability_drop.
+    """
+    from agent.cli.printing import printable
+    from agent.config import load_config
+    from agent.store.history import History
+
+    settings = load_config(config)
+    structures = options.chosen_structures(settings.structures, structure)
+    if restart and len(structures) > 1:
+        raise InputError(f"say whose baseline to restart, with --structure: {', '.join(s.name for s in structures)}")
+    if not (settings.data_dir / "history.db").exists():
+        raise InputError(f"{settings.data_dir} holds no history, so there is no baseline yet; `mantra run` learns one")
+    with closing(History(settings.data_dir)) as history:
+        try:
+            if restart:
+                history.ask_for_new_baseline(structures[0].name, time.time())
+            found = [_state(history, each) for each in structures]
+        except sqlite3.OperationalError as error:
+            raise OSError(f"cannot use the history in {settings.data_dir}: {error}") from None
+    if as_json:
+        print(json.dumps({"type": "baselines", "schema": 1, "baselines": found}))
+    else:
+        print(*(printable(line) for state in found for line in _lines(state)), sep="\n")
+
+
+def _state(history: "History", structure: "StructureConfig") -> dict[str, Any]:
+    from agent.monitor.checkpoint import Saved
+    from agent.monitor.watch import Watch
+
+    saved = Saved(structure.name, history.checkpoint(structure.name))
+    pending = history.baseline_number(structure.name) != (saved.value("baseline_number", int) or 0)
+    state = Watch(structure.baseline, structure.window, saved).describe_baseline()
+    return {"structure": structure.name, "restart_pending": pending, **state}
+
+
+def _lines(state: dict[str, Any]) -> list[str]:
+    name, windows = state["structure"], state["windows"]
+    if state["restart_pending"]:
+        return [f"{name}: the baseline restarts as soon as the daemon runs and has caught up with its samples."]
+    if state["state"] == "learning":
+        return [
+            f"{name}: learning, {state['progress']:.0%} done, from {windows} windows. No change is judged until then."
+        ]
+    lines = [f"{name}: learnt from {windows} windows, {state['start']} to {state['end']}"]
+    for mode in state["modes"]:
+        damping = f", damping {100 * mode['damping_ratio']:.2g} %" if mode["damping_ratio"] else ""
+        lines.append(
+            f"  {mode['frequency_hz']:.4g} Hz{damping}, in {mode['presence']:.0%} of the windows, "
+            f"scatter {100 * mode['scatter']:.2g} %"
+        )
+        if mode["thermometer"]:
+            coldest, warmest = mode["temperature_c"]
+            lines.append(
+                f"    {100 * mode['per_kelvin']:+.2g} % per kelvin of {mode['thermometer']}, {mode['lag_hours']:g} h "
+                f"behind it, seen from {coldest:.1f} to {warmest:.1f} degC"
+            )
+    return lines

@@ -1,0 +1,85 @@
+"""`reliability_drop`: beta under the reference load is lower than the baseline's would be in this weather."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist, fmean
+
+from agent.monitor.alerts import Finding, certainty
+from agent.monitor.baseline import Baseline, Quantity
+from agent.monitor.observations import Observation
+from agent.monitor.shifts import Residuals
+from agent.monitor.yardstick import Gauge
+from mantra_core import Reliability
+
+KIND = "reliability_drop"
+TOLERANCE = 0.1  # the drop that matters is that from this much more variance of the motion: about 0.35 at beta 3.8
+SURE, BACK = 0.99, 0.2  # the posterior probability of such a drop, to raise and to clear
+RAISE_AFTER, RAISE_ON_TERMS_AFTER, CLEAR_AFTER = 3, 12, 12  # windows in a row
+_SAME_MODE = 0.03  # in log frequency
+_NODES = [NormalDist().inv_cdf((i + 0.5) / 200) for i in range(200)]
+
+
+@dataclass(frozen=True)
+class Expected:
+    beta: float
+    sd: float
+
+
+def expected_beta(gauge: Gauge, baseline: Baseline, observation: Observation) -> Expected:
+    """Cold masonry may be softer or stiffer, and beta follows the frequency, so the baseline's beta is moved too."""
+    steady = [mode for mode in baseline.modes if mode.trends]
+    moved = frequency_sd = damping_sd = 0.0
+    for frequency_hz, share in gauge.shares:
+        mode = min(steady, key=lambda mode: abs(math.log(mode.frequency_hz / frequency_hz)))
+        same = abs(math.log(mode.frequency_hz / frequency_hz)) < _SAME_MODE
+        if trend := mode.trend("frequency", observation):
+            now = trend.expect([observation])
+            moved += share * (now.value[0] - math.log(frequency_hz if same else mode.frequency_hz))
+            frequency_sd += share * math.hypot(trend.level_sd[-1], now.bias_sd[0], now.passing_sd[0])
+        if trend := mode.trend("damping", observation):  # the model's is pooled over hours, so this only widens
+            now = trend.expect([observation])
+            damping_sd += share * math.hypot(trend.level_sd[-1], now.bias_sd[0], now.value[0] - trend.coefficients[0])
+    sd = math.hypot(gauge.per_frequency * frequency_sd, gauge.per_damping * damping_sd)
+    return Expected(float(gauge.beta + gauge.per_frequency * moved), sd)
+
+
+def judge_drop(
+    result: Reliability,
+    gauge: Gauge,
+    expected: Expected,
+    series: Mapping[Quantity, Mapping[int, Residuals]],
+    nonlinear: bool,
+) -> Finding:
+    """`nonlinear`: terms other than frequency and damping may be the cause, and no sensor is lost."""
+    tolerance = TOLERANCE * gauge.per_damping
+    sure = fmean(result.probability_beta_below(expected.beta - tolerance + z * expected.sd) for z in _NODES)
+    values = {"beta": result.beta_median, "expected_beta": expected.beta, "probability": sure}
+    now = (
+        f"Under the reference load, the reliability index of {result.limit} is {result.beta_median:.1f} (90 % band "
+        f"{result.beta_low:.1f} to {result.beta_high:.1f}). In this weather the baseline gives {expected.beta:.1f}."
+    )
+    if sure <= BACK:
+        return Finding(KIND, result.limit, "info", "cleared", CLEAR_AFTER, f"{now} The drop has gone.", values)
+    # The modes themselves must bear it out: a lost sensor or a mode taken for another can also move this beta.
+    softer, livelier = (_worst(series[quantity]) for quantity in ("frequency", "damping"))
+    effects = {
+        f"a frequency that is {-100 * math.expm1(softer):.1f} % lower": -gauge.per_frequency * softer,
+        f"damping that is {-100 * math.expm1(livelier):.0f} % lower": -gauge.per_damping * livelier,
+    }
+    explained = sum(effects.values()) >= tolerance
+    if sure < SURE or result.outcome == "upper_bound" or not (explained or nonlinear):
+        return Finding(KIND, result.limit, "info", None)
+    cause = max(effects, key=effects.__getitem__) if explained else "a change in the nonlinear terms"
+    scale = " The figure is relative to the baseline, and no verdict on safety." if result.relative else ""
+    text = (
+        f"{now} It is {certainty(sure)} certain that the structure would bear a storm less well than it did. "
+        f"The main cause is {cause}.{scale} Tell the responsible engineer today."
+    )
+    needs = RAISE_AFTER if explained else RAISE_ON_TERMS_AFTER
+    return Finding(KIND, result.limit, "critical", "raised", needs, text, values)
+
+
+def _worst(series: Mapping[int, Residuals]) -> float:
+    """The largest fall of any mode over its last six windows, or three at first."""
+    return min([0.0, *(level.after for one in series.values() for level in one.levels()[:2][-1:])])
