@@ -10,7 +10,9 @@ import typer
 from agent.cli.analyze import analyze
 from agent.cli.backtest import backtest
 from agent.cli.baseline import baseline
+from agent.cli.check import check
 from agent.cli.demo import demo
+from agent.cli.export import export
 from agent.cli.notify import notify
 from agent.cli.paper import paper
 from agent.cli.reliability import reliability
@@ -21,10 +23,12 @@ from agent.errors import InputError
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(demo)
 app.command()(run)
+app.command()(check)
 app.command()(analyze)
 app.command()(reliability)
 app.command()(replay)
 app.command()(backtest)
+app.command()(export)
 app.command()(baseline)
 app.command()(notify)
 app.command()(paper)

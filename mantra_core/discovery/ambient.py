@@ -15,6 +15,7 @@ from mantra_core.discovery.peaks import Peak, find_peaks
 from mantra_core.discovery.posterior import Posterior
 from mantra_core.discovery.result import CannotTell, Discovery
 from mantra_core.discovery.screening import screen
+from mantra_core.discovery.separation import heard_in, members_of
 from mantra_core.discovery.settings import DiscoverySettings
 from mantra_core.discovery.transform import FLAT_BAND, Transform, transform_record
 from mantra_core.window import Window
@@ -51,7 +52,7 @@ def discover_ambient(window: Window, previous: Posterior | None, settings: Disco
         refusal = CannotTell("not_converged", "the record is degenerate; check that it holds measured vibration")
     except CannotTell as error:
         refusal = error
-    spectrum = record and assemble.measured_spectrum(record, np.zeros(0))
+    spectrum = assemble.measured_spectrum(record, np.zeros(0)) if record else None
     return Discovery(refusal.status, str(refusal), warnings, spectrum=spectrum, posterior=previous)
 
 
@@ -97,7 +98,7 @@ def _in_modes(
     blocks = [modal.blocks[index] for index in kept]
     names = tuple(name for name, heard in zip(record.names, modal.heard, strict=True) if heard)
     warnings += [
-        f"channel_noise_only: no mode shows in {name}, so it was left out; check that sensor and its mounting"
+        f"channel_noise_only: no mode shows in {name}, so it was left out; check its mounting and its rate"
         for name in record.names
         if name not in names
     ]
@@ -152,9 +153,12 @@ def _in_sensors(
         omegas = 2 * np.pi * np.array(memory.frequencies)
         block = fitted(omegas[0], omegas[-1], remembered_start(memory))
     if block is None or verdict.fault(block, SENSOR_ADVICE):  # the last optimum may now be far from the best one
-        modes = [peak for group in find_modes(record, peaks, *limits) for peak in group.peaks(len(record.names))]
+        modes = members_of(find_modes(record, peaks, *limits))
         if not modes:
             raise _no_modes(record, peaks)
+        if not (heard := heard_in(modes, len(record.names))).all():
+            deaf = record.names[heard.argmin()]
+            raise CannotTell("noise_only", f"no mode shows in {deaf}; check that sensor, or leave the channel out")
         block = fitted(modes[0].omega, modes[-1].omega, None)
     return replace(
         coupled_discovery(record, block, SENSOR_ADVICE),

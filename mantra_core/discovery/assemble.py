@@ -23,7 +23,8 @@ def moved(slot: Slot, first: int, size: int) -> Slot:
 
 def join(blocks: list[Block]) -> tuple[tuple[tuple[Hypothesis, ...], ...], dict[Slot, float]]:
     """The blocks' rivals and inclusion probabilities, with the coordinates numbered through."""
-    rivals, inclusion, first = [], {}, 0
+    inclusion: dict[Slot, float] = {}
+    rivals, first = [], 0
     for block in blocks:
         size = block.motion.size
         rivals.append(tuple(replace(h, slots=tuple(moved(s, first, size) for s in h.slots)) for h in block.rivals))

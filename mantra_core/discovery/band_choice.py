@@ -25,31 +25,32 @@ def widest_band(
     size, keys = motion.size, keys_of(motion.size, [])
     chosen = {key for key, value in zip(keys, start.vector, strict=True) if value} | noises(size)
     if terms:
-        grid = Grid.over(motion, np.abs(start.poles).max(), 3)
+        grid = Grid.over(motion, start.poles, 3)
         first_round = Round.first(grid, replace(start, noise=np.abs(start.noise)), terms)
         whole, start, free = first_round.cells, first_round.parameters, first_round.free(chosen | set(terms))
     else:
         whole, free = summarise(motion, partition(motion, start.poles, 0.3)), np.array([key in chosen for key in keys])
     first, last = 0, len(whole.omega)
-    inner = np.searchsorted(whole.omega, core)
+    inner = np.searchsorted(whole.omega, core).tolist()
     while True:
         cells = whole.part(first, last)
         fitted = maximise(cells, start, free, tolerance=0.05)[0]
         places, excess = misfit(cells, fitted)
-        if not (excess > TOLERANCE).any() or (first >= inner[0] and last <= inner[1]):
+        strayed = np.abs(fitted.poles).max() > core[1] or np.abs(fitted.poles).min() < core[0]
+        if not (strayed or (excess > TOLERANCE).any()) or (first >= inner[0] and last <= inner[1]):
             break
         # A misfit bends the whole fit, but it is worst at the end that causes it.
         below = places[excess.argmax()] < np.sqrt(core[0] * core[1])
         if last <= inner[1] or (below and first < inner[0]):
-            first = min(inner[0], max(first + 1, np.searchsorted(whole.omega, _closer(whole.omega[first], core[0]))))
+            first = min(inner[0], max(first + 1, _closer(whole.omega, first, core[0])))
         else:
-            last = max(inner[1], min(last - 1, np.searchsorted(whole.omega, _closer(whole.omega[last - 1], core[1]))))
+            last = max(inner[1], min(last - 1, _closer(whole.omega, last - 1, core[1])))
     return motion.part(slice(whole.edges[first], whole.edges[last])), replace(fitted, drift=fitted.drift[:, : 2 * size])
 
 
-def _closer(edge: float, goal: float) -> float:
-    gap = np.log(goal / edge)
-    return float(edge * np.exp(np.sign(gap) * max(0.1, abs(gap) / 4)))
+def _closer(omega: Array, edge: int, goal: float) -> int:
+    gap = np.log(goal / omega[edge])
+    return int(np.searchsorted(omega, omega[edge] * np.exp(np.sign(gap) * max(0.1, abs(gap) / 4))))
 
 
 def misfit(cells: Cells, parameters: Parameters, inflation: float = 1.0, peaks: bool = False) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 from mantra_core.arrays import Array
 from mantra_core.discovery import whittle
 from mantra_core.discovery.band_model import BandModel, positive
+from mantra_core.discovery.delays import delays
 from mantra_core.discovery.peaks import Peak
 from mantra_core.discovery.transform import PASSBAND, Transform
 from mantra_core.discovery.whittle import adjoint
@@ -26,6 +27,7 @@ class Band:
     high: float
     rows: Array  # the channels that are sampled fast enough
     order: int
+    delays: Array  # per row, in seconds
     project: Array  # (directions, rows)
     restore: Array  # (rows, directions)
     strength: Array  # of each direction, before `project` brought it to one
@@ -33,6 +35,11 @@ class Band:
     omega: Array
     values: Array  # (directions, bins)
     efficiency: float
+
+    def channels(self, record: Transform, bins: Array) -> Array:
+        """Its channels at any bins, as one quantity and on one clock: (3, rows, bins)."""
+        values = record.as_order(self.order, bins, self.rows)
+        return values * np.exp(1j * self.delays[:, None] * record.omega[bins]) if self.delays.any() else values
 
     def blur(self, spectra: Array) -> Array:
         """Noise in every channel, in proportion to the whole motion, that stands for the error of a constant shape.
@@ -45,7 +52,7 @@ class Band:
     def cells(self, poles: Array) -> tuple[Array, Array, Array, Array]:
         """Frequencies, counts, moments and blur, as `fit_band` takes them."""
         edges = whittle.cell_edges(self.omega, poles, 0.4)
-        moments, counts = self.efficiency * whittle.cell_moments(self.values, edges), self.efficiency * np.diff(edges)
+        moments, counts = self.efficiency * whittle.cell_moments([self.values], edges), self.efficiency * np.diff(edges)
         blur = self.blur(moments)
         return whittle.cell_means(self.omega, edges), counts, moments + blur, blur / counts[:, None, None]
 
@@ -70,7 +77,7 @@ def first_guess(record: Transform, band: Band, members: list[Peak], peaks: list[
     noise = positive(band.values[:, far] @ adjoint(band.values[:, far]) / len(far), 1e-9)
     tails = [_mode(record, band, peak) for peak in peaks if peak not in members]
     weights = [_weight(band, tail) for tail in tails]
-    ghosts = [tails[int(np.argmax(weights))]] if max(weights, default=0) > TAIL_SHARE else []
+    ghosts = [tails[int(np.argmax(weights))]] if any(weights) else []
     omega, width, shapes, loads = zip(*ghosts, *(_mode(record, band, peak) for peak in members), strict=True)
     load = np.diag(loads).astype(complex)
     return BandModel(band.order, np.array(omega), np.array(width), np.array(shapes).T, load, noise, len(ghosts))
@@ -80,24 +87,29 @@ def _mode(record: Transform, band: Band, peak: Peak) -> tuple[float, float, Arra
     """Frequency, half-width, unit shape and load, from the bins at the peak."""
     reach = max(2 * record.step, peak.half_width)
     centre = np.arange(max(1, round((peak.omega - reach) / record.step)), round((peak.omega + reach) / record.step) + 1)
-    values = record.as_order(band.order, centre[centre < len(record.omega)], band.rows)[0]
-    shape = np.zeros(1) if peak.shape is None else band.project @ peak.shape[band.rows]
-    if not shape.any():
-        scale = np.linalg.norm(band.restore, axis=1)
+    values = band.channels(record, centre[centre < len(record.omega)])[0]
+    scale = np.linalg.norm(band.restore, axis=1)
+    if peak.shape is None or not peak.shape[band.rows].any():
         scaled = values / scale[:, None]
         shape = band.project @ (scale * np.linalg.eigh(scaled @ adjoint(scaled))[1][:, -1])
+    else:  # a known shape's small errors would loom large in a direction that hardly moves, so the data cap them
+        shape, moved = band.project @ peak.shape[band.rows], np.linalg.norm(band.project @ values, axis=1)
+        main = np.argmax(np.abs(shape) ** 2 * band.strength)
+        cap = np.minimum(1, 2 * moved / moved[main] * abs(shape[main]) / (np.abs(shape) + 1e-300))
+        shape = shape * np.where(band.strength < SHAPE_ERROR**2 * band.strength[main], cap, 1)
     shape = shape / np.linalg.norm(shape)
     height = np.mean(np.abs(shape.conj() @ band.project @ values) ** 2)
     return peak.omega, peak.half_width, shape, height * (2 * peak.half_width * peak.omega ** (1 - band.order)) ** 2
 
 
 def _weight(band: Band, tail: tuple[float, float, Array, float]) -> float:
-    """A tail's share of the band's power in its direction, at the nearer end; 0 if it is about flat."""
+    """A tail's power in the band; 0 if it is about flat, or is a small share of the power in its direction."""
     omega, _, shape, load = tail
     ends = load * (band.omega[[0, -1]] ** band.order / (omega**2 - band.omega[[0, -1]] ** 2)) ** 2
-    if ends.max() < TAIL_SLOPE * ends.min():
+    power = np.sqrt(ends.prod())
+    if ends.max() < TAIL_SLOPE * ends.min() or power < TAIL_SHARE * np.mean(np.abs(shape.conj() @ band.values) ** 2):
         return 0.0
-    return float(np.sqrt(ends.prod()) / np.mean(np.abs(shape.conj() @ band.values) ** 2))
+    return float(power * (np.abs(shape) ** 2 @ band.strength))
 
 
 def _reach(peak: Peak, step: float) -> float:
@@ -125,6 +137,8 @@ def _band(record: Transform, low: float, high: float, rows: Array, directions: i
     bins = record.bins(low, high)
     order = int(np.bincount(record.orders[rows]).argmax())
     values = record.as_order(order, bins, rows)[0]
+    lags = delays(record.as_order(order, np.arange(bins[0], bins[-1] + 1), rows)[0], record.step)
+    values = values * np.exp(1j * lags[:, None] * record.omega[bins])
     scale = np.sqrt(np.median(np.abs(values) ** 2, axis=1))
     scaled = values / scale[:, None]
     strength, vectors = np.linalg.eigh(scaled @ adjoint(scaled) / len(bins))
@@ -133,4 +147,6 @@ def _band(record: Transform, low: float, high: float, rows: Array, directions: i
     restore = vectors[:, kept] * scale[:, None] * np.sqrt(strength[kept])
     rest = (np.mean(np.abs(values) ** 2, axis=1) - np.sum(np.abs(restore) ** 2, axis=1)).clip(0)
     omega, efficiency = record.omega[bins], record.taper.efficiency
-    return Band(low, high, rows, order, project, restore, strength[kept], rest, omega, project @ values, efficiency)
+    return Band(
+        low, high, rows, order, lags, project, restore, strength[kept], rest, omega, project @ values, efficiency
+    )

@@ -39,6 +39,7 @@ class Block:
     memory: Memory
     inflation: float  # of variances by bursts of load; 1 where the load is steady
     excess: float  # the worst misfit of the spectrum's logarithm, beyond chance
+    step: float  # the largest clear change of a stiffness within the window, as a fraction
     nonlinear_gain: float  # the log-likelihood that the nonlinear terms add, where it was asked for
     converged: bool
     contradiction: str  # why the prior was dropped; empty if it was not
@@ -86,7 +87,7 @@ def discover_block(
     """`start` is a linear fit. `doubt` multiplies every variance, for what the block's own likelihood cannot see."""
     size, cold = motion.size, memory is None
     memory = carry.advance(memory, span) if memory else Memory({}, (), (0.0, 0.0), ())
-    grid = Grid.over(motion, np.abs(start.poles).max(), dictionary.order)
+    grid = Grid.over(motion, start.poles, dictionary.order)
     everything = [Slot(i, "drift", term) for i in range(size) for term in dictionary.terms(i, size)]
     known = [slot for slot in everything if slot in memory.values]
     chosen = {key for key, value in zip(keys_of(size, []), start.vector, strict=True) if value} | {
@@ -132,12 +133,13 @@ def discover_block(
         own_modes,
         {key: pip for key, pip in inclusion.items() if isinstance(key, Slot)},
         correlation(fit.parameters.load),
-        np.abs(fit.state[..., grid.taper > 0.3]).max(axis=-1),
+        np.abs(fit.state * grid.taper).max(axis=-1),
         motion,
         fit.parameters,
         carried,
         inflation,
         float(misfit(fit.cells, fit.parameters, inflation, peaks=True)[1].max()),
+        fit.stiffness_step(),
         fit.nonlinear_gain() if weigh else 0.0,
         fit.converged,
         contradiction,
@@ -188,7 +190,7 @@ def _unloaded(fit: Round) -> set[Slot]:
     motion, load = fit.grid.motion, np.diag(fit.parameters.load)
     top = np.abs(fit.parameters.poles).max()
     noise = np.array([np.interp(top, motion.omega, row) for row in motion.noise_spectrum(fit.parameters)])
-    faint = (load < motion.taper.leakage(top) * noise) & (load < load.max() / 100)
+    faint = ((load < motion.taper.leakage(top) * noise) & (load < load.max() / 100)) | (load <= 0)
     return {Slot(i, "diffusion", ONE) for i in np.flatnonzero(faint).tolist()}
 
 

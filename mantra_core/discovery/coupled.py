@@ -22,7 +22,14 @@ def as_motion(record: Transform, low: float, high: float) -> Motion:
     if len(bins) < 16 * len(rows):
         raise CannotTell("too_short", "the band holds too few frequencies; use a longer record or a wider band")
     white = record.omega[bins] ** (-2.0 * record.orders[:, None])
-    return Motion(record.taper, bins, record.as_order(0, bins, rows), np.array([0 * white, white]), np.zeros(0))
+    return Motion(
+        record.taper,
+        bins,
+        record.as_order(0, bins, rows),
+        np.array([0 * white, white]),
+        np.zeros(0),
+        bool(record.orders.any()),
+    )
 
 
 def linear_start(motion: Motion, low: float, high: float) -> Parameters:

@@ -21,7 +21,7 @@ def match(tracks: tuple[Track, ...], omegas: list[float], shapes: list[dict[str,
     worth = np.zeros((len(omegas), len(tracks)))
     for row, (omega, shape) in enumerate(zip(omegas, shapes, strict=True)):
         for column, track in enumerate(tracks):
-            cost = (np.log(omega / track.omega) / STEP) ** 2 + 2 * (1 - assurance(*_common(shape, track.shape))) / STEP
+            cost = (np.log(omega / track.omega) / STEP) ** 2 + 2 * (1 - _likeness(shape, track.shape)) / STEP
             worth[row, column] = max(0.0, ABSENT + (PRESENT - ABSENT) / (1 + track.absent) - cost)
     found: list[Track | None] = [None] * len(omegas)
     for row, column in zip(*linear_sum_assignment(worth, maximize=True), strict=True):
@@ -45,6 +45,12 @@ def updated(before: tuple[Track, ...], seen: list[Track]) -> tuple[Track, ...]:
     ids = {track.id for track in seen}
     missing = [replace(track, absent=track.absent + 1) for track in before if track.id not in ids]
     return tuple((seen + sorted(missing, key=lambda track: (track.absent, track.id)))[:MAX_TRACKS])
+
+
+def _likeness(a: dict[str, float], b: dict[str, float]) -> float:
+    """A drifting clock can turn one sensor's sign, so shapes that differ only in signs are still fairly alike."""
+    first, second = _common(a, b)
+    return max(assurance(first, second), 0.8 * assurance(np.abs(first), np.abs(second)))
 
 
 def _common(a: dict[str, float], b: dict[str, float]) -> tuple[Array, Array]:

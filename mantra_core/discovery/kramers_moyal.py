@@ -85,18 +85,20 @@ def discover_equation(steps: Steps, equation: int, dictionary: Dictionary) -> Fo
     size, count = steps.acceleration.shape
     candidates = dictionary.terms(equation, size)
     drift_slots = [Slot(equation, "drift", term) for term in linear_terms(size) + candidates]
+    optional = [slot for slot in drift_slots if not slot.keeps_sign]
     positive = [term for term in candidates if not term.is_odd]  # an odd term would make g^2 negative somewhere
     load_slots = [Slot(equation, "diffusion", term) for term in dict.fromkeys([ONE, *positive])]
     observed = steps.acceleration[equation]
     floor = RESOLUTION**2 * np.mean(observed**2)
 
     linear = steps.regression(drift_slots[: 2 * size], observed, np.ones(count))
-    drift, load = _values(linear, linear.keys), {}
+    drift = _values(linear, linear.keys)
+    load: dict[Term, float] = {}
     variance = np.full(count, np.mean((observed - steps.averaged(drift)) ** 2) + floor)
     for _ in range(ROUNDS):
         residual = observed - steps.averaged(drift)
         drift_fit = steps.regression(drift_slots, residual + steps.foreseen(drift), variance)
-        drift_choice = choose(drift_fit, drift_slots, count, {slot for slot in drift_slots if slot.term in drift})
+        drift_choice = choose(drift_fit, optional, count, {slot for slot in drift_slots if slot.term in drift})
         drift = _values(drift_fit, drift_choice.sets[0])
 
         residual = observed - steps.averaged(drift)

@@ -29,6 +29,7 @@ class Motion:
     values: Array  # (3, n, bins): displacement, velocity and acceleration
     noise: Array  # (2, n, bins): R is the first plus a fitted level times the second
     neighbours: Array  # poles round which R varies quickly
+    integrated: bool  # whether any channel measured velocity or acceleration
     centred: bool = True  # whether the record's mean was taken out
 
     @property
@@ -132,7 +133,7 @@ def partition(motion: Motion, poles: Array, fineness: float = 0.2) -> Cells:
 
 def summarise(motion: Motion, cells: Cells, remainders: Array | None = None) -> Cells:
     x, v, acceleration = motion.values
-    columns = np.concatenate([x, v, acceleration] if remainders is None else [x, v, remainders, acceleration])
+    columns = [x, v, acceleration] if remainders is None else [x, v, remainders, acceleration]
     return replace(cells, moments=motion.taper.efficiency * whittle.cell_moments(columns, cells.edges))
 
 
@@ -232,6 +233,17 @@ def maximise(
     return start.with_vector(vector), best.converged
 
 
+def unseen_displacement(cells: Cells, parameters: Parameters) -> Array:
+    """The covariance of what the smoother misses: its error in the band, and the slow motion below the band."""
+    _, noisy, spectrum = cells.spectrum(parameters)
+    noise = (cells.background + parameters.noise * cells.noise_shape)[:, :, None] * np.eye(len(parameters.noise))
+    widths = np.diff(cells.edges) * cells.step
+    inside = np.tensordot(widths, noise - noisy @ whittle.inverse(spectrum) @ adjoint(noisy), 1)
+    lowest = cells.omega[0] - widths[0] / 2
+    response = whittle.inverse(parameters.stiffness(lowest * (np.arange(8) + 0.5) / 8))
+    return (inside + lowest * np.mean(response @ parameters.load @ adjoint(response), axis=0)).real / np.pi
+
+
 def mix(matrix: Array, rows: Array) -> Array:
     """A real matrix times complex rows. Seen as real they go through BLAS, which is several times quicker."""
     if matrix.shape == (1, 1):
@@ -257,5 +269,7 @@ def smooth(motion: Motion, cells: Cells, parameters: Parameters, nonlinear: Arra
         )
     s = 1j * motion.omega
     restoring = mix(by_x.T, weighted) - s * mix(by_v.T, weighted)
-    error = motion.noise_spectrum(parameters) * (-(motion.omega**2) * weighted - restoring)
+    # R is taken per cell, as S is: where noise swamps the motion, the two must cancel exactly.
+    noise = np.repeat((cells.background + parameters.noise * cells.noise_shape).T, np.diff(cells.edges), axis=1)
+    error = noise * (-(motion.omega**2) * weighted - restoring)
     return np.array([x - error, v - s * error]), weighted

@@ -36,7 +36,7 @@ def find_lines(values: Array, efficiency: float) -> list[Line]:
     power = (windowed.real**2 + windowed.imag**2)[:, : blocks * BLOCK]
     grouped = power.reshape(len(power), blocks, BLOCK)
     floor = np.partition(grouped, BLOCK * 9 // 10, axis=2)[:, :, BLOCK * 9 // 10]
-    floor = np.minimum(floor, np.maximum(np.roll(floor, 1, axis=1), np.roll(floor, -1, axis=1)))  # for a wide line
+    floor = np.minimum(floor, np.maximum(np.roll(floor, 2, axis=1), np.roll(floor, -2, axis=1)))  # for a wide line
     ratio = np.divide(grouped.max(axis=2), floor, out=np.zeros_like(floor), where=floor > 0)
     ratio[:, [0, -1]] = 0
     lines: list[Line] = []
@@ -70,8 +70,8 @@ def _wandering(values: Array, power: Array, peak: int) -> Line | None:
     """A tone whose frequency drifts is wide, but its amplitude stays put."""
     reach = min(max(32, peak // 25), peak - 1, len(power) - peak - 1)
     local = power[peak - reach : peak + reach + 1]
-    share = np.cumsum((local - 2 * np.quantile(local, 0.25)).clip(0))
-    first, last = peak - reach + np.searchsorted(share / share[-1], [0.002, 0.998])
+    loud = np.flatnonzero(local > min(4 * OUTLIER * np.quantile(local, 0.25), local.max() / 2))
+    first, last = max(3, peak - reach + loud[0]), peak - reach + loud[-1]
     envelope = np.abs(fft.ifft(values[first - 3 : last + 4], 8 * (last - first + 7))) ** 2
     middle = envelope[len(envelope) // 12 : -len(envelope) // 12]
     if middle.var() > STEADY * middle.mean() ** 2:

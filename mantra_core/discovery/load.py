@@ -39,7 +39,7 @@ def load_share(cells: Cells, parameters: Parameters) -> tuple[Array, Array]:
 
 
 def _clear(share: Array) -> Array:
-    return share > min(0.5, share.max() / 2)
+    return share >= min(0.5, share.max() / 2)
 
 
 def time_blocks(grid: Grid, cells: Cells, parameters: Parameters) -> Array:
@@ -55,7 +55,8 @@ def load_level(grid: Grid, cells: Cells, parameters: Parameters, weighted: Array
     gain = np.repeat(clear / np.sqrt(precision), np.diff(cells.edges), axis=0).T
     power = (grid.to_time(gain * weighted) ** 2).sum(axis=0)
     counts = np.diff(cells.edges) @ clear
-    held, fourth = (np.add.reduceat(grid.weights**k, blocks) for k in (1, 2))
+    weights = grid.taper**2 / (grid.taper @ grid.taper)
+    held, fourth = np.add.reduceat(weights, blocks), np.add.reduceat(weights**2, blocks)
     full = held > held.max() / 2
     level = np.where(full, np.add.reduceat(power, blocks) / np.where(full, held, 1.0) / power.sum(), 1.0)
     chance = np.mean(fourth[full] / held[full] ** 2) * len(power) / counts.sum()
@@ -74,12 +75,17 @@ def state_dependence(
     share, total = load_share(cells, parameters)[0], NOTHING
     for i in sorted({slot.equation for slot in slots}):
         x, v = state[:, i]
+        if grid.trusted.sum() < 0.7 * grid.taper.sum():
+            break
         swing = np.sqrt(v**2 @ grid.weights / (x**2 @ grid.weights))
         reach = np.interp([0.6 * swing, 2 * swing], cells.omega, share[:, i], left=0, right=0)
         if reach.min() < 0.5 or len(load.blocks) < 50:
             continue
-        force = grid.to_time(mix(parameters.load[[i]], weighted)[0])
-        for known in (x * grid.taper, v * grid.taper):  # an acausal estimate of the load holds a little of the state
+        force = grid.to_time(mix(parameters.load[[i]], weighted)[0]) * (grid.trusted > 0)
+        for known in (
+            x * grid.trusted,
+            v * grid.trusted,
+        ):  # an acausal estimate of the load holds a little of the state
             force -= known * (known @ force) / (known @ known)
         sizes = np.diff(load.blocks, append=len(x))
         trust = 1.0 if load.level is None else np.repeat(1 / load.level.clip(0.05) ** 2, sizes)
@@ -95,7 +101,7 @@ def state_dependence(
         gain = share[:, i] * np.diff(cells.edges) * cells.step / np.pi
         mirrored = np.interp(np.abs([cells.omega - 2 * swing, cells.omega + 2 * swing]), cells.omega, share[:, i], 0, 0)
         centred = values - (values @ grid.weights)[:, None]
-        response = (gain @ mirrored.mean(axis=0)) * (instruments * grid.taper**2) @ centred.T
+        response = (gain @ mirrored.mean(axis=0)) * (instruments * grid.trusted**2) @ centred.T
         weight = response.T @ invert(np.atleast_2d(np.cov(scores)) * len(load.blocks))
         total += Quadratic(tuple(own), weight @ response, weight @ scores.sum(axis=1))
     return total

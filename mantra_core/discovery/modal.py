@@ -13,10 +13,10 @@ from mantra_core.discovery.dictionary import Dictionary
 from mantra_core.discovery.modes import Group, find_modes, is_major, merged
 from mantra_core.discovery.peaks import Peak
 from mantra_core.discovery.posterior import Posterior, Track
-from mantra_core.discovery.separation import Member, separate
+from mantra_core.discovery.separation import Member, clearest, heard_in, members_of, separate
 from mantra_core.discovery.transform import FLAT_BAND, Transform
 
-SEEN = 0.25  # the share of a channel's spectrum that some mode must make up at its peak
+CLEAR = 0.9  # a mode's share of a channel at its peak, from which the other channels add little
 COHERENT = 3.5  # standard deviations from zero at which two modes' loads count as correlated
 LOWEST = 0.25  # of a mode's frequency: below this, drift and 1/f noise outweigh what a band would gain
 
@@ -46,12 +46,11 @@ def discover_modes(
     groups = [
         _unsplit(record, g, dictionary, span) for g in find_modes(record, _recalled(record, peaks, before), *limits)
     ]
-    members = sorted((Member(g, j) for g in groups for j in g.fit.model.own), key=lambda m: m.omega)
+    members = members_of(groups)
     if not members:
         return None
     count = len(record.names)
-    heard = np.max([member.prominence(count) for member in members], axis=0)
-    heard = heard >= min(SEEN, heard.max())
+    heard = heard_in(members, count)
     shapes = np.column_stack([member.shape(count) for member in members])
     named = [{record.names[i]: float(shape[i]) for i in np.flatnonzero(heard)} for shape in shapes.T]
     tracks = identity.match(before.tracks, [member.omega for member in members], named)
@@ -60,10 +59,9 @@ def discover_modes(
     blocks, seen, next_id = [], [], before.next_id
     for member, track, scale, shape in zip(members, tracks, scales, named, strict=True):
         core, memory = (member.group.band.low, member.group.band.high), track.memory if track else None
-        if (
-            len(members) == len(member.group.fit.model.omega) == 1
-        ):  # beside other modes, their tails would colour the noise of a wider band
-            motion, start = separate(record, member, scale, *_widest(record, member, limits))
+        # Only a lone mode's band is widened: the tails of others would colour the noise and bias the damping.
+        if len(members) == len(member.group.fit.model.omega) == 1 and member.prominence(count).max() > CLEAR:
+            motion, start = clearest(record, member, scale, *_widest(record, member, limits))
             block = discover_widest(motion, start, core, dictionary, span, memory)
         else:
             doubt = member.group.fit.entanglement[member.index]
@@ -120,7 +118,7 @@ def _unsplit(record: Transform, group: Group, dictionary: Dictionary, span: Span
 
 def _widest(record: Transform, member: Member, limits: tuple[float, float]) -> tuple[float, float]:
     band = member.group.band
-    flat = 2 * np.pi * FLAT_BAND * record.rates[band.rows].min()
+    flat = 2 * np.pi * FLAT_BAND * record.rates[member.prominence(len(record.names)).argmax()]
     return min(band.low, max(limits[0], LOWEST * member.omega)), max(band.high, min(limits[1], flat))
 
 

@@ -16,6 +16,7 @@ from mantra_core.discovery.whittle import adjoint
 
 MAX_MODES = 32
 MIN_DAMPING, MAX_DAMPING = 2e-4, 0.2  # below the least, a peak is a tone
+TONE_LIKE = 1e-3  # few structures have less damping, so such a peak must show wider skirts
 MAX_HIDDEN_DAMPING = 0.08  # of a mode with no peak of its own; broader ones only fit a coloured background
 ALIKE = 0.8  # modal assurance criterion
 EVIDENCE = 20.0  # log-likelihood that a mode must earn
@@ -124,7 +125,8 @@ def _weakest(band: Band, model: BandModel) -> int | None:
         shape = model.shapes[:, j]
         ratio = power[:, j] * (np.linalg.inv(sound.interference(j, omega) + blur) @ shape @ shape.conj()).real
         evidence[j] = np.diff(edges) @ (ratio - np.log1p(ratio)) * band.efficiency / EVIDENCE
-        strength[j] = min(ratio.max() / LEAST_HEIGHT, np.diff(edges) @ (ratio > 1) / LEAST_BINS)
+        skirts = LEAST_BINS * (4 if model.half_width[j] < TONE_LIKE * model.omega[j] else 1)
+        strength[j] = min(ratio.max() / LEAST_HEIGHT, np.diff(edges) @ (ratio > 1) / skirts)
     burstiness = _burstiness(band, model) if min(evidence.values()) < 50 else 1.0
     strength = {j: min(strength[j], evidence[j] / burstiness) for j in strength}
     if min(strength.values()) < 1:

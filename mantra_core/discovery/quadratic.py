@@ -66,7 +66,7 @@ NOTHING = Quadratic((), np.zeros((0, 0)), np.zeros(0))
 def spectral_form(information: Array) -> tuple[Array, Array]:
     """Positive `values`, and `vectors` with inverse = vectors diag(1/values) vectors', whatever the units."""
     scale = np.sqrt(np.abs(np.diag(information)))
-    scale = np.where(scale > 0, scale, 1.0)
+    scale = np.where(scale > 1e-140, scale, 1.0)
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
     return np.abs(values).clip(1e-12), vectors / scale[:, None]
 

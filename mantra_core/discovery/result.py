@@ -7,7 +7,7 @@ from mantra_core.arrays import Array
 from mantra_core.discovery.posterior import Posterior
 from mantra_core.model import Model, Slot
 
-Status = Literal["ok", "no_data", "too_short", "noise_only", "not_converged", "poor_fit", "unstable"]
+Status = Literal["ok", "no_data", "too_short", "noise_only", "not_converged", "poor_fit", "unstable", "failed"]
 
 
 class CannotTell(Exception):

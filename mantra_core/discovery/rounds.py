@@ -8,13 +8,24 @@ import numpy as np
 
 from mantra_core.arrays import Array
 from mantra_core.discovery.dictionary import linear_terms
-from mantra_core.discovery.likelihood import Cells, Parameters, evaluate, maximise, mix, partition, smooth, summarise
-from mantra_core.discovery.load import LoadLevel, load_level, time_blocks
+from mantra_core.discovery.likelihood import (
+    Cells,
+    Parameters,
+    evaluate,
+    maximise,
+    mix,
+    partition,
+    smooth,
+    summarise,
+    unseen_displacement,
+)
+from mantra_core.discovery.load import LoadLevel, load_level, load_share, time_blocks
 from mantra_core.discovery.quadratic import Quadratic
 from mantra_core.discovery.remainders import Grid, Remainders, remainders
 from mantra_core.model import Slot
 from mantra_core.terms import ONE, Term
 
+CLEAR_STEP = 5.0  # standard deviations
 SETTLED = 0.003  # change of the smoothed displacement, against its size, that is not worth another round
 
 
@@ -47,7 +58,9 @@ class Round:
         cls, grid: Grid, cells: Cells, start: Parameters, known: dict[Term, Array], basis: Array, slots: list[Slot]
     ) -> "Round":
         size, state, blocks = grid.motion.size, grid.untapered(basis), time_blocks(grid, cells, start)
-        terms = remainders(grid, state, list(dict.fromkeys(slot.term for slot in slots)), blocks)
+        terms = remainders(
+            grid, state, unseen_displacement(cells, start), list(dict.fromkeys(slot.term for slot in slots)), blocks
+        )
         drift = np.column_stack([start.drift[:, : 2 * size], *(known.get(t, np.zeros(size)) for t in terms.terms)])
         cells, slots = summarise(grid.motion, cells, terms.values), [s for s in slots if s.term in terms.terms]
         return cls(grid, cells, replace(start, drift=drift), terms, slots, basis, state, blocks, start.poles)
@@ -101,6 +114,26 @@ class Round:
         free = (self.parameters.vector != 0) & [is_linear(key) for key in self.keys]
         linear = maximise(self.cells, self.parameters, free, tolerance=0.5)[0]
         return evaluate(self.cells, linear, none)[0] - evaluate(self.cells, self.parameters, none)[0]
+
+    def stiffness_step(self) -> float:
+        """The relative change of a coordinate's stiffness at the most telling moment; 0 unless it is clear."""
+        if len(self.blocks) < 10:
+            return 0.0
+        x, pull = self.state[0] * self.grid.trusted, self.grid.to_time(self.smoothed[1])
+        scores, energy = (np.add.reduceat(x * other, self.blocks, axis=1) for other in (pull, x))
+        share = np.cumsum(energy, axis=1)[:, :-1] / (energy.sum(axis=1, keepdims=True) + 1e-300)
+        balance = (share * (1 - share)).clip(1e-9)
+        bridge = np.cumsum(scores, axis=1)[:, :-1] - share * scores.sum(axis=1, keepdims=True)
+        clearness = (
+            np.abs(bridge) / np.sqrt(balance * np.sum(scores**2, axis=1, keepdims=True) + 1e-300) * (balance > 0.1)
+        )
+        i, moment = np.unravel_index(clearness.argmax(), clearness.shape)
+        if clearness[i, moment] < CLEAR_STEP:
+            return 0.0
+        precision = np.repeat(load_share(self.cells, self.parameters)[1][:, i], np.diff(self.cells.edges))
+        power = np.abs(self.basis[0, i]) ** 2
+        information = energy[i].sum() * (precision @ power) / power.sum()
+        return float(abs(bridge[i, moment] / balance[i, moment] / information / self.parameters.drift[i, i]))
 
     def likelihood(self) -> tuple[Quadratic, float]:
         """Over the equations' own coefficients, and how many times bursts of load have widened its variances."""

@@ -13,6 +13,8 @@ MIN_SAMPLES = 256
 MIN_SEGMENT = 64  # samples
 BRIDGED = 2  # missing samples in a row that are interpolated: tapering round each would waste the record
 STUCK = 100  # equal samples in a row that count as a gap
+GLITCH = 3.0  # times the range that holds 98 % of a channel
+GROWTH = 8.0
 LARGEST = 1e30  # loggers write such numbers for "no value"
 
 
@@ -57,6 +59,13 @@ def screen(window: Window) -> Screened:
         warnings.append(
             f"gaps: {length:.0f} s of {window.end - origin:.0f} s could be used; if that is unexpected, check the link"
         )
+    for channel in channels:
+        if (growth := _growth(channel.samples)) > GROWTH:
+            raise CannotTell(
+                "unstable",
+                f"the motion of {channel.name} grows throughout the window, {growth:.3g} times over, so it has no "
+                "steady state; look at the record, and if the growth is real, inspect the structure",
+            )
     clipped = [channel.name for channel in channels if _is_clipped(channel.samples)]
     if clipped:
         warnings.append(
@@ -76,6 +85,7 @@ def _mended(channel: Channel) -> Channel:
     samples = np.where(np.abs(channel.samples) < LARGEST, channel.samples, np.nan)
     for start, stop in runs(samples[1:] == samples[:-1], STUCK):
         samples[start : stop + 1] = np.nan
+    samples[_glitches(samples)] = np.nan
     missing = np.isnan(samples)
     holes = [i for a, b in runs(missing) if b - a <= BRIDGED and a > 0 and b < len(samples) for i in range(a, b)]
     if holes:
@@ -84,11 +94,35 @@ def _mended(channel: Channel) -> Channel:
     return replace(channel, samples=samples)
 
 
+def _glitches(samples: Array) -> list[int]:
+    """Lone wild samples. A real blow rings on, and an anti-alias filter spreads it, so its neighbours are large too."""
+    present = np.flatnonzero(np.isfinite(samples))
+    if len(present) < MIN_SEGMENT:
+        return []
+    sparse = samples[present[:: 1 + len(present) // 2000]]
+    low, centre, high = np.quantile(sparse, [0.01, 0.5, 0.99])
+    size = np.nan_to_num(np.abs(samples - centre))
+    return [
+        i
+        for a, b in runs(size > GLITCH * (high - low))
+        if b - a <= BRIDGED and np.append(size[max(a - 4, 0) : a], size[b : b + 8]).max() < size[a:b].max() / 5
+        for i in range(a, b)
+        if high > low
+    ]
+
+
 def _intersect(first: Array, second: Array) -> Array:
     times = np.concatenate([first.ravel(), second.ravel()])
     order = np.argsort(times, kind="stable")
     both = np.flatnonzero(np.cumsum(np.tile([1, -1], len(times) // 2)[order]) == 2)
     return np.column_stack([times[order][both], times[order][both + 1]])
+
+
+def _growth(samples: Array) -> float:
+    """Last over first of ten successive levels, if each is above the one before."""
+    present = samples[np.isfinite(samples)]
+    levels = present[: len(present) // 10 * 10].reshape(10, -1).std(axis=1)
+    return float(levels[-1] / levels[0]) if levels[0] > 0 and np.all(np.diff(levels) > 0) else 1.0
 
 
 def _is_clipped(samples: Array) -> bool:

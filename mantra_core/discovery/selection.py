@@ -32,8 +32,8 @@ def select(gram: Array, rhs: Array, samples: float, prior: Array, starts: Array,
     problem = Regression(gram, rhs, samples, samples, prior).standardised()
     ends = _distinct(_search(problem, start) for start in _distinct(starts))
     # The likelihood is whitened by its fitted noise, so what the terms leave over is one per sample.
-    explained = max(problem.rhs[end] @ np.linalg.solve(_ridged(problem, end), problem.rhs[end]) for end in ends)
-    problem = replace(problem, squares=samples + explained)
+    explained = problem.rhs @ np.linalg.solve(_ridged(problem, np.ones(len(rhs), bool)), problem.rhs)
+    problem = replace(problem, squares=samples + float(explained))
     guesses = [*ends, sparse_bayesian_start(problem)] if cold else list(ends)
     best = max((variational_bayes(problem, w) for w in guesses), key=lambda result: result.elbo[-1])
     sets, evidence = _neighbours(problem, best.inclusion > 0.5)

@@ -9,6 +9,8 @@ from mantra_core.discovery.likelihood import Motion, Parameters
 from mantra_core.discovery.modes import Group
 from mantra_core.discovery.transform import Transform
 
+HEARD = 0.25  # the share of a channel's spectrum that some mode must make up at its peak
+
 
 @dataclass(frozen=True, eq=False)
 class Member:
@@ -51,6 +53,38 @@ class Member:
         return self.group.band.restore @ self.group.fit.model.shapes[:, self.index]
 
 
+def clearest(record: Transform, member: Member, scale: float, low: float, high: float) -> tuple[Motion, Parameters]:
+    """As `separate`, for a lone mode, from its clearest channel: sensors' phases agree only near the peak."""
+    band, model = member.group.band, member.group.fit.model
+    channel = int(member.prominence(len(record.names)).argmax())
+    row, bins = int(np.searchsorted(band.rows, channel)), record.bins(low, high)
+    unit = 1 / (scale * member.shape(len(record.names))[channel])
+    white = record.omega[bins] ** (-2.0 * record.orders[channel])
+    values = unit * record.as_order(0, bins, np.array([channel]))
+    motion = Motion(
+        record.taper, bins, values, np.array([0 * white, white])[:, None], np.zeros(0), record.orders[channel] > 0
+    )
+    noise = (band.restore[row] @ model.physical(band.omega).noise @ band.restore[row].conj()).real + band.rest[row]
+    return motion, _start(
+        member, scale, noise * unit**2 * member.omega ** (2.0 * (record.orders[channel] - band.order))
+    )
+
+
+def _start(member: Member, scale: float, noise: float) -> Parameters:
+    load = member.group.fit.model.load[member.index, member.index].real / scale**2
+    return Parameters(np.array([[-(member.omega**2), -2 * member.half_width]]), np.array([[load]]), np.array([noise]))
+
+
+def members_of(groups: list[Group]) -> list[Member]:
+    return sorted((Member(group, j) for group in groups for j in group.fit.model.own), key=lambda member: member.omega)
+
+
+def heard_in(members: list[Member], channels: int) -> Array:
+    """Per channel, whether any mode shows in it."""
+    share = np.max([member.prominence(channels) for member in members], axis=0)
+    return share >= min(HEARD, share.max())
+
+
 def separate(record: Transform, member: Member, scale: float, low: float, high: float) -> tuple[Motion, Parameters]:
     """The coordinate that goes with `scale` times the member's shape, and the band's linear fit of it.
 
@@ -75,7 +109,7 @@ def separate(record: Transform, member: Member, scale: float, low: float, high: 
         whole = np.einsum("bi,ij,bj->b", passed, model.load, passed.conj()).real
         whole += np.einsum("bi,ij,bj->b", weights, model.noise, weights.conj()).real
         background, level = np.maximum(whole - own, -own / 2) * abs(unit) ** 2, 0.0
-    mixed = np.sum((unit * weights @ band.project).T * record.as_order(band.order, bins, band.rows), axis=1)
+    mixed = np.sum((unit * weights @ band.project).T * band.channels(record, bins), axis=1)
     to_displacement = omega ** -float(band.order)
     motion = Motion(
         record.taper,
@@ -83,6 +117,6 @@ def separate(record: Transform, member: Member, scale: float, low: float, high: 
         (mixed * (to_displacement / 1j**band.order))[:, None],
         (np.array(np.broadcast_arrays(background, white / white.mean())) * to_displacement**2)[:, None],
         np.delete(model.poles, j),
+        bool(record.orders[band.rows].any()),
     )
-    drift = np.array([[-(member.omega**2), -2 * member.half_width]])
-    return motion, Parameters(drift, np.array([[load * abs(unit) ** 2]]), np.array([level]))
+    return motion, _start(member, scale, level)

@@ -8,11 +8,13 @@ from scipy import fft
 
 from mantra_core.arrays import Array
 from mantra_core.discovery.lines import find_lines, without_tones
+from mantra_core.discovery.result import CannotTell
 from mantra_core.discovery.screening import Screened
 from mantra_core.discovery.taper import Taper
 from mantra_core.window import QUANTITIES, Channel
 
 PASSBAND = 0.42  # of the rate: the highest frequency of a mode
+ROUNDING = 1e-7  # of a tone's power: what taking it out can leave behind
 FLAT_BAND = 0.375  # of the rate: below this, anti-alias filters are taken as flat
 
 
@@ -64,14 +66,17 @@ def transform_record(record: Screened) -> Transform:
     if not lines:
         return result
     omegas = [line.centre * result.step for line in lines]
+    whole = result.power.sum(axis=1)
     result = transform([without_tones(channel, omegas, taper) for channel in channels], taper)
+    if np.all(result.power.sum(axis=1) < ROUNDING * whole):
+        raise CannotTell("noise_only", "the record holds nothing but steady tones; use one of ambient vibration")
     for line in lines:
         result.usable[line.first : line.last + 1] = False
     return replace(result, lines_hz=tuple(sorted(omega / (2 * np.pi) for omega in omegas)))
 
 
 def transform(channels: list[Channel], taper: Taper) -> Transform:
-    """Derivatives are moved onto the taper by parts, so a y' and a y'' are exact whatever the record does at its ends."""
+    """Derivatives are moved onto the taper by parts, so a y' and a y'' are exact whatever the ends hold."""
     count = round(taper.duration * max(channel.rate for channel in channels)) // 2 + 1
     s = 2j * np.pi / taper.duration * np.arange(count)
     values = np.zeros((3, len(channels), count), complex)

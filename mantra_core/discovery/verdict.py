@@ -6,6 +6,7 @@ from mantra_core.discovery.modes import MAX_HIDDEN_DAMPING
 from mantra_core.discovery.result import CannotTell
 
 ROUGH = 0.4  # of the damping: a standard deviation beyond which P_f is little more than a guess
+STEP = 0.08  # of a stiffness; amplitude and temperature do less within one window
 POOR, USELESS = 0.35, 1.0  # in the logarithm of measured over fitted spectrum, beyond chance
 
 
@@ -13,6 +14,12 @@ def fault(block: Block, advice: str) -> CannotTell | None:
     """Why a block's equations are of no use, if they are not."""
     found = block.modes
     where = describe(block)
+    if block.step > STEP:
+        return CannotTell(
+            "poor_fit",
+            f"the stiffness {where} changed by about {block.step:.0%} within the window, so no one model holds; "
+            "assess the parts apart, or wait for the next window",
+        )
     if block.excess > USELESS:
         return CannotTell("poor_fit", f"the equations do not reproduce the spectrum {where}; {advice}")
     stable = is_stable(block.rivals[0], block.motion.size)

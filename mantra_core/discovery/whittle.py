@@ -49,12 +49,13 @@ def cell_means(values: Array, edges: Array) -> Array:
     return np.add.reduceat(values, edges[:-1], axis=-1) / np.diff(edges)
 
 
-def cell_moments(columns: Array, edges: Array) -> Array:
-    """The sum of z z^H over each cell: (rows, bins) to (cells, rows, rows)."""
-    conjugate = columns.conj().T
-    if len(edges) * 400 > len(columns) ** 2 * len(conjugate):  # many small cells: the loop would cost the most
-        return np.add.reduceat(columns.T[:, :, None] * conjugate[:, None, :], edges[:-1])
-    return np.array([columns[:, a:b] @ conjugate[a:b] for a, b in pairwise(edges)])
+def cell_moments(parts: list[Array], edges: Array) -> Array:
+    """The sum of z z^H over each cell, where z is a column of the stacked `parts`: (cells, rows, rows)."""
+    if len(edges) * 400 > sum(map(len, parts)) ** 2 * edges[-1]:  # many small cells: the loop would cost the most
+        columns = np.concatenate(parts).T
+        return np.add.reduceat(columns[:, :, None] * columns.conj()[:, None, :], edges[:-1])
+    cells = (np.concatenate([part[:, a:b] for part in parts]) for a, b in pairwise(edges))
+    return np.array([cell @ cell.conj().T for cell in cells])
 
 
 def information(whitener: Array, left: Array, right: Array, counts: Array) -> Array:
