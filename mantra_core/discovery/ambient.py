@@ -46,9 +46,10 @@ def discover_ambient(window: Window, previous: Posterior | None, settings: Disco
         dictionary = Dictionary(1, ()) if screened.clipped else settings.dictionary
         method = _in_modes if settings.coordinates == "modal" else _in_sensors
         span = Span(window.start, window.end, settings.memory)
-        found = method(record, peaks, (low, high), dictionary, span, previous or Posterior())
+        with np.errstate(divide="raise", invalid="raise", over="ignore"):  # a NaN must never pass for a result
+            found = method(record, peaks, (low, high), dictionary, span, previous or Posterior())
         return replace(found, warnings=warnings + found.warnings)
-    except np.linalg.LinAlgError:
+    except (np.linalg.LinAlgError, FloatingPointError):
         refusal = CannotTell("not_converged", "the record is degenerate; check that it holds measured vibration")
     except CannotTell as error:
         refusal = error

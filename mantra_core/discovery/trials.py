@@ -44,12 +44,13 @@ def discover_trials(
             raise CannotTell("too_short", f"the trials hold fewer than {MIN_SAMPLES} samples; record more")
         if not np.nanstd(displacement, axis=(0, 1)).all():
             raise CannotTell("no_data", "a coordinate does not move; check that sensor")
-        if velocity is None:
-            return _from_displacement(displacement, rate, dictionary)
-        return _from_states(Steps.of(displacement, np.asarray(velocity, float), 1 / rate), dictionary)
+        with np.errstate(divide="raise", invalid="raise"):
+            if velocity is None:
+                return _from_displacement(displacement, rate, dictionary)
+            return _from_states(Steps.of(displacement, np.asarray(velocity, float), 1 / rate), dictionary)
     except CannotTell as refusal:
         return Discovery(refusal.status, str(refusal))
-    except np.linalg.LinAlgError:
+    except (np.linalg.LinAlgError, FloatingPointError):
         return Discovery("not_converged", f"the trials are degenerate; {ADVICE}")
 
 
