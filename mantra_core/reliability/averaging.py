@@ -24,7 +24,7 @@ def tail_ratio(ensemble: Ensemble, thresholds: Array) -> Array:
     variances = modes.variance * modes.gauge**2
     cells = np.linspace(0, thresholds.max(), _CELLS + 1)
     bent = {}
-    for mode in np.flatnonzero((variances > 0).any(axis=0)):
+    for mode in np.flatnonzero((variances > 0).any(axis=0)).tolist():
         rows, ratio = _mode_ratio(ensemble, modes, mode, cells[1:] / modes.gauge[mode])
         if len(rows):
             bent[mode] = rows, ratio
@@ -40,6 +40,21 @@ def tail_ratio(ensemble: Ensemble, thresholds: Array) -> Array:
             psi = _least_sum(psi, part)
         result[:, rows] = psi[:2, :, 1:] / psi[2, :, 1:]
     return result @ _interpolation(thresholds, cells[1:])
+
+
+def brink(ensemble: Ensemble, threshold: float) -> float:
+    """Where the selected model is past a barrier and runs on by itself, over the threshold. Infinite if nowhere."""
+    if not ensemble.nonlinear[0]:
+        return np.inf
+    selected = ensemble.take([0])
+    modes = undamped_modes(selected)
+    spread = np.sqrt(modes.gauge**2 @ modes.variance[0])
+    if not 0 < 4 * spread < threshold:
+        return np.inf
+    sizes = np.append(np.geomspace(2 * spread, min(threshold, 100 * spread), 16), threshold)
+    psi = np.array([tail_ratio(selected, np.array([size])).min() * size**2 for size in sizes])
+    level = sizes[np.argmax(psi >= 0.97 * psi[-1])] / threshold
+    return float(1.3 * level) if level < 0.7 else np.inf
 
 
 def _mode_ratio(ensemble: Ensemble, modes: Modes, mode: int, targets: Array) -> tuple[Array, Array]:

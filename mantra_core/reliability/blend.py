@@ -7,6 +7,8 @@ import numpy as np
 from mantra_core.arrays import Array
 from mantra_core.reliability.crossing import SURE, to_log_pf
 
+_DOUBT = 1.5  # on the noise, which is itself estimated from two blocks a pick
+
 
 @dataclass(frozen=True, eq=False)
 class Strata:
@@ -46,12 +48,11 @@ def carry_over(guide: Array, strata: Strata, simulated: Array, noise: Array) -> 
     if len(strata.picks) < 4:
         return simulated[strata.member]
     known = guide[strata.picks].clip(max=SURE)
-    precision = 1 / (np.median(noise) + noise + 1e-4)
-    precision = precision * (known[:, -1] > known[:, -1].max() - 60) + 1e-30  # not those beyond any simulation
-    precision /= precision.sum()
-    x, y = known - precision @ known, simulated - precision @ simulated
-    slope = (precision @ (x * y) + 0.01) / (precision @ x**2 + 0.01)  # near 1 where the guide hardly varies
+    # A pick with no noise had no failure, or nothing else, and says nothing of the line.
+    fitted = (noise > 0) / max((noise > 0).sum(), 1)
+    x, y = known - fitted @ known, simulated - fitted @ simulated
+    slope = (fitted @ (x * y) + 0.01) / (fitted @ x**2 + 0.01)  # near 1 where the guide hardly varies
     residuals = y - slope * x
-    real = np.sqrt((1 - precision @ noise / (precision @ residuals[:, -1] ** 2 + 1e-12)).clip(0))
+    real = np.sqrt((1 - _DOUBT * (fitted @ noise) / (fitted @ residuals[:, -1] ** 2 + 1e-12)).clip(0))
     cleaned = simulated - (1 - real) * residuals * (noise > 0)[:, None]
     return cleaned[strata.member] + slope.clip(0, 1.5) * (guide.clip(max=SURE) - known[strata.member])

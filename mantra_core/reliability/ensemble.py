@@ -71,7 +71,7 @@ class Ensemble:
     @property
     def nonlinear(self) -> Array:
         """Which draws have a nonlinear term."""
-        return self.coefficients.any(axis=1)
+        return np.count_nonzero(self.coefficients, axis=1) > 0
 
     @cached_property
     def is_modal(self) -> bool:

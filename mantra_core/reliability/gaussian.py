@@ -57,7 +57,7 @@ class Response:
 def respond(ensemble: Ensemble) -> Response:
     n = ensemble.size
     poles, inputs = _modal_poles(ensemble) if ensemble.is_modal else _coupled_poles(ensemble)
-    stable = (poles.real < -1e-9 * np.abs(poles)).all(axis=1)
+    stable = np.asarray((poles.real < -1e-9 * np.abs(poles)).all(axis=1))
     poles = np.where(stable[:, None], poles, -1.0)
     inputs = np.where(stable[:, None, None], inputs, 0.0)
     load, kicks = ensemble.load(), inputs[:, :, n:]

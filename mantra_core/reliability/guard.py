@@ -1,6 +1,7 @@
 """The guard against extrapolation: a polynomial fitted at micrometres says nothing at millimetres."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,7 +14,13 @@ from mantra_core.reliability.gaussian import state_covariance
 from mantra_core.terms import FUNCTIONS, Factor
 
 _PEAK_FACTOR = 3.7  # the largest value of a window, in standard deviations
-_DERIVATIVES = {"": np.ones_like, "abs": np.sign, "sgn": np.zeros_like, "sin": np.cos, "cos": lambda u: -np.sin(u)}
+_DERIVATIVES: dict[str, Callable[[Array], Array]] = {
+    "": np.ones_like,
+    "abs": np.sign,
+    "sgn": np.zeros_like,
+    "sin": np.cos,
+    "cos": lambda u: -np.sin(u),
+}
 
 
 class Guard:

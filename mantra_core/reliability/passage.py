@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mantra_core.model import Model
+from mantra_core.reliability.averaging import brink
 from mantra_core.reliability.crossing import NEVER
 from mantra_core.reliability.guard import guarded_term
 from mantra_core.reliability.limit import Limit
@@ -69,6 +70,8 @@ def _estimate(problem: Problem, options: Options) -> Estimate:
             return analytic if linear else replace(analytic, outcome="approximate")
         if sampled.outcome == "upper_bound" and analytic.log_pf[-1] < sampled.log_pf[-1]:
             return analytic if linear else replace(analytic, outcome="approximate")
+    if sampled is None and not response.stable[0]:
+        return analytic
     if sampled is None:
         raise ValueError("its fastest and slowest motions are too far apart to simulate; raise the effort")
     return sampled
@@ -81,6 +84,8 @@ def _by_crossing_rate(problem: Problem, outcome: Outcome = "ok") -> Estimate:
         outcome = "unstable"
     elif problem.response.stable[0] and not problem.response.steady[0]:
         outcome = "unloaded"
+    elif outcome == "ok" and brink(problem.ensemble, problem.limit.extent[0]) < np.inf:
+        outcome = "escapes"
     return Estimate("crossing-rate", log_pf, guide, error, outcome)
 
 
@@ -96,12 +101,14 @@ def _never_moves(problem: Problem) -> bool:
     if ensemble.diffusion.any() or ensemble.force.any() or ensemble.start.any():
         return False
     stays = problem.limit.start != "stationary" or problem.response.stable.all()
-    return stays and not any(guarded_term(ensemble, column, rest, rest).any() for column in range(len(ensemble.slots)))
+    return bool(stays) and not any(
+        guarded_term(ensemble, column, rest, rest).any() for column in range(len(ensemble.slots))
+    )
 
 
 def _is_linear_where_it_matters(problem: Problem) -> bool:
     nonlinear = major_part(problem.ensemble).nonlinear
-    return not nonlinear[0] and problem.weights @ nonlinear <= _RIVALS
+    return bool(not nonlinear[0] and problem.weights @ nonlinear <= _RIVALS)
 
 
 def _averaging_sees_all(problem: Problem) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 Load = Literal["measured", "reference"]
-Outcome = Literal["ok", "upper_bound", "approximate", "unloaded", "unstable", "escapes", "false_damping"]
+Outcome = Literal["ok", "upper_bound", "imprecise", "approximate", "unloaded", "unstable", "escapes", "false_damping"]
 
 LEVELS = (0.001, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99, 0.999)
 SMALLEST_PF = 1e-300  # stands for anything less; `beta` and `log10_pf` carry on below it
@@ -16,8 +16,9 @@ ADVICE: dict[Outcome, str] = {
     "ok": "",
     "upper_bound": "P_f is only an upper bound, as too few paths failed or the threshold was held at its lowest; "
     "use the automatic method, or more effort",
-    "approximate": "the model is too slow to simulate, so P_f comes from averaging its nonlinear terms and may be out "
-    "by a factor of several; more effort lets it be simulated",
+    "imprecise": "the paths leave P_f with a sampling error above 30 %; raise the effort",
+    "approximate": "paths could not settle P_f, so it comes from averaging the nonlinear terms and may be out by a "
+    "factor of several; raise the effort",
     "unloaded": "no random load reaches this channel, so P_f says nothing of the structure; check the diffusion terms",
     "unstable": "the model is unstable, or may be, and its motion then grows without bound; "
     "check the signs and the uncertainty of its stiffness and damping",

@@ -16,7 +16,7 @@ from mantra_core.reliability.summary import Estimate, predictive
 
 _STRATA = 24
 _COMMON = 0.05  # plain Monte Carlo is as good as splitting above this P_f
-_OVERRUN = 20  # times the budget that the least useful run may cost
+_OVERRUN = 10  # times the budget that the least useful run may cost
 
 
 def by_simulation(problem: Problem, options: Options) -> Estimate | None:
@@ -41,8 +41,15 @@ def by_simulation(problem: Problem, options: Options) -> Estimate | None:
     found = run(split)
     if options.method == "auto" and not split and found.error > 0.1:
         found = run(split := True)
-    if _outcome(problem, proxy, strata, found, options) in ("escapes", "unstable") and proxy.ensemble.slots:
-        found = run(split, refinement=1 if options.step else 3)  # a step that is too long also makes paths run away
+    ran_away = found.unsettled.any() or _outcome(problem, proxy, strata, found, options) == "escapes"
+    if (
+        ran_away
+        and proxy.scales.brink == np.inf
+        and proxy.ensemble.slots
+        and not options.step
+        and affordable * _OVERRUN > 3 * LEAST_BLOCKS
+    ):
+        found = run(split, refinement=3)  # a step that is too long also makes paths run away
     method = ("splitting" if split else "monte-carlo") + "+crossing-rate" * (proxy.limit != problem.limit)
     outcome = _outcome(problem, proxy, strata, found, options)
     return replace(_estimate(problem, guide, strata, found), method=method, outcome=outcome)
@@ -64,8 +71,8 @@ def _fill_gaps(found: Simulated, guide: Array, blind: Array) -> Array:
     """Where no path has failed yet, follow the guide, but stay below what the paths would have shown."""
     hit = np.isfinite(found.log_hazards)
     # With no failure in N paths, P_f is below 3 / N with 95 % confidence.
-    bound = np.log(3 * len(hit) / found.paths)
-    later = np.minimum.accumulate(np.where(hit, found.log_hazards, bound)[:, ::-1], axis=1)[:, ::-1]
+    bound = np.log(3 * len(hit) / found.paths * found.extension)
+    later = np.minimum.accumulate(np.where(hit, found.log_hazards, bound.clip(max=SURE))[:, ::-1], axis=1)[:, ::-1]
     if not hit.any():
         return later
     offsets = (found.log_hazards - guide)[hit[:, -1], -1]
@@ -78,10 +85,10 @@ def _outcome(problem: Problem, proxy: Proxy, strata: Strata, found: Simulated, o
     unstable = found.unsettled | ~(problem.response.stable | problem.ensemble.nonlinear)[strata.picks]
     if unstable.any() and strata.weights @ unstable > 0.1 * pf.sum():
         return "unstable"
-    if strata.weights @ found.escaped > 0.1 * pf.sum():
+    if strata.weights @ found.escaped > 0.1 * pf.sum() or (proxy.scales.brink < np.inf and pf.any()):
         return "escapes"
     modes = proxy.scales.modes
     if options.integrator == "euler-maruyama" and (modes.stiffness[0] * found.step > 0.02 * modes.damping[0]).any():
         return "false_damping"
     held = proxy.limit != problem.limit and problem.limit.varies and not problem.response.steady[0]
-    return "upper_bound" if held or not pf.any() else "ok"
+    return "upper_bound" if held or not pf.any() else "imprecise" if found.error > 0.3 else "ok"

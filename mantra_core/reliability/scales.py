@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mantra_core.arrays import Array
+from mantra_core.reliability.averaging import brink
 from mantra_core.reliability.ensemble import Ensemble
 from mantra_core.reliability.guard import guarded_term
 from mantra_core.reliability.limit import Limit
@@ -14,6 +15,7 @@ _STEPS_PER_PERIOD = 20  # of the motion at the gauge: a parabola then finds a pe
 _STEPS_PER_FASTEST = 6
 # Limits on the step times a rate that the nonlinear terms add. The first keeps the bias of P_f near 2 % at 1e-7.
 _SPRING_AT_GAUGE, _ANY_SPRING, _ANY_DAMPER = 0.11, 0.45, 0.2
+_PHASES = (np.arange(8) + 0.1) * np.pi / 4
 _COMMON, _RAREST = 12.0, 45.0  # energies over the mean: what any run meets, and what none exceeds
 
 
@@ -24,9 +26,10 @@ class Scales:
     typical: Array  # (2n,): the largest x and v to be expected
     hardening: float  # the common amplitude over that of the linear part, at most 1
     slowest_decay: float  # of the energy, per second, among the modes that matter
-    mean_decay: float
+    tail_decay: float  # the same near the threshold, averaged over the modes
     period: float  # of the motion at the gauge
     step: float
+    brink: float  # over the lowest threshold: paths beyond it run on by themselves, and need no splitting
 
 
 def scales_of(ensemble: Ensemble, limit: Limit) -> Scales:
@@ -55,6 +58,8 @@ def scales_of(ensemble: Ensemble, limit: Limit) -> Scales:
     shares = shares / shares.sum()
     decays = np.minimum(np.abs(damping), 2 * frequencies**2 / np.abs(damping).clip(1e-30))
     decays = np.where(damping > 0, decays, decays.clip(0.005 * frequencies))
+    # Damping that grows with the motion steepens the tail, as if the energy there relaxed faster still.
+    added = _added_damping(ensemble, modes, np.minimum(amplitudes, at_limit), frequencies).clip(0)
     fastest = max(np.sqrt(np.abs(modes.stiffness).max()), np.abs(modes.damping).max(), frequencies.max())
     step = min(
         2 * np.pi / _STEPS_PER_PERIOD / (shares @ frequencies**4) ** 0.25,
@@ -69,9 +74,10 @@ def scales_of(ensemble: Ensemble, limit: Limit) -> Scales:
         typical=typical.T.ravel(),
         hardening=float(hardening),
         slowest_decay=float(decays[shares >= 0.05 * shares.max()].min()),
-        mean_decay=float(shares @ decays),
+        tail_decay=float(shares @ ((decays + added) ** 2 / (decays + added / 2))),
         period=float(2 * np.pi / np.sqrt(shares @ frequencies**2)),
         step=float(step),
+        brink=brink(ensemble, limit.extent[0]),
     )
 
 
@@ -84,12 +90,23 @@ def _drift(ensemble: Ensemble, x: Array, v: Array) -> Array:
     return total
 
 
+def _added_damping(ensemble: Ensemble, modes: Modes, amplitudes: Array, frequencies: Array) -> Array:
+    """What the selected model's nonlinear terms add to each mode's damping, over a cycle of the given amplitude."""
+    forces = modes.inverse @ _drift(ensemble.take([0]), *_cycles(modes.shapes * amplitudes, frequencies))[0]
+    own = np.einsum("kkp->kp", forces.reshape(ensemble.size, ensemble.size, -1))
+    return -2 * (own * np.sin(_PHASES)).mean(axis=1) / amplitudes / frequencies
+
+
+def _cycles(extremes: Array, frequencies: Array) -> tuple[Array, Array]:
+    """x and v (n, modes * phases) around the cycles whose turning points are the columns of `extremes`."""
+    return np.kron(extremes, np.cos(_PHASES)), np.kron(extremes * frequencies, np.sin(_PHASES))
+
+
 def _step_for_kicks(ensemble: Ensemble, extremes: Array, frequencies: Array) -> float:
     """The longest step that the nonlinear terms of any draw allow, anywhere on a mode's widest cycle."""
     if not ensemble.slots:
         return np.inf
-    phases = (np.arange(8) + 0.1) * np.pi / 4
-    x, v = np.kron(extremes, np.cos(phases)), np.kron(extremes * frequencies, np.sin(phases))
+    x, v = _cycles(extremes, frequencies)
     here, stiffness, damping = _drift(ensemble, x, v), 0.0, 0.0
     for unit, dx, dv in zip(np.eye(len(x)), 0.03 * np.abs(x).max(axis=1), 0.03 * np.abs(v).max(axis=1), strict=True):
         stiffness += np.abs(_drift(ensemble, x + dx * unit[:, None], v) - here) / dx

@@ -22,6 +22,7 @@ class Simulated:
     noise: Array  # (draws,): the relative variance of each draw's result
     escaped: Array  # (draws,): the probability of running away without crossing
     unsettled: Array  # (draws,): whether most paths ran away before time 0
+    extension: Array  # (times,): each time over the time simulated, at least 1
     error: float  # relative, of the weighted mean
     paths: int
     step: float
@@ -40,7 +41,7 @@ def simulator_for(proxy: Proxy, options: Options, split: bool, refinement: int =
     euler = options.integrator == "euler-maruyama"
     # Near the threshold the log of a path's odds gains the variance 2 * decay * depth each second. Splitting pays
     # best when that is near 1 between splits.
-    interval = 0.4 / proxy.scales.mean_decay / proxy.depth if split else 0.0
+    interval = 0.4 / proxy.scales.tail_decay / proxy.depth if split else 0.0
     step = min(proxy.scales.step, 1.5 * interval or np.inf, _PAPER_STEP if euler else np.inf)
     step = (options.step or step) / refinement
     return Simulator(proxy.ensemble, proxy.limit, proxy.scales, step, split_every=interval, euler=euler)
@@ -82,6 +83,7 @@ def simulate(simulator: Simulator, proxy: Proxy, weights: Array, times: Array, o
         noise=variance / np.where(mean > 1e-150, mean, 1.0) ** 2,
         escaped=by_draw("escaped"),
         unsettled=unsettled,
+        extension=(times / grid[-1]).clip(1),
         error=float(error),
         paths=done * draws * LANES,
         step=simulator.step,

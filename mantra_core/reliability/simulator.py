@@ -17,7 +17,7 @@ from mantra_core.reliability.problem import POINTS
 from mantra_core.reliability.scales import Scales
 
 _WARM_UP = 6.0  # decay times: what is left of the start is then a small part of the tail's exponent
-_LEAST_STRETCHES = 120
+_LONGEST_STRIDE = 64
 
 
 class Simulator:
@@ -35,26 +35,23 @@ class Simulator:
     ) -> None:
         """Paths are split about every `split_every` seconds, or with 0 never."""
         split = split_every > 0
-        stride = max(1, min(round(split_every / step) if split else 64, int(limit.horizon / step / _LEAST_STRETCHES)))
-        stretches = POINTS * math.ceil(
-            limit.horizon / step / stride / POINTS - 1e-9
-        )  # each point of the curve ends one
+        stride, stretches = _layout(limit.horizon / step, round(split_every / step) if split else _LONGEST_STRIDE)
         settles = limit.start == "stationary" and (split or euler or bool(ensemble.slots))
         self.step = limit.horizon / stretches / stride
         warm_up = math.ceil(_WARM_UP / scales.slowest_decay / self.step / stride) if settles else 0
         self.steps = (warm_up + stretches) * stride
         self.cost = LANES * self.steps * _step_cost(ensemble, split / stride)
-        self._layout = stride, warm_up, stretches, split, euler
+        self._plan = stride, warm_up, stretches, split, euler
         self._ensemble, self._limit, self._scales = ensemble, limit, scales
 
     @property
     def times(self) -> Array:
         """Of the entries of `Paths.failed`."""
-        return np.linspace(0, self._limit.horizon, self._layout[2] + 1)
+        return np.linspace(0, self._limit.horizon, self._plan[2] + 1)
 
     def run(self, blocks: list[tuple[int, int]], seed: int, threads: int) -> list[Paths]:
         """One result for each (draw, block number)."""
-        programs, starts = self._programs, self._starts
+        programs, starts = self.programs, self._starts
 
         def one(block: tuple[int, int]) -> Paths:
             centre, root = starts[block[0]]
@@ -68,12 +65,12 @@ class Simulator:
             return list(pool.map(one, blocks))
 
     @cached_property
-    def _programs(self) -> list[Program]:
+    def programs(self) -> list[Program]:
         ensemble, limit, scales = self._ensemble, self._limit, self._scales
-        stride, warm_up, stretches, split, euler = self._layout
+        stride, warm_up, stretches, split, euler = self._plan
         lowest = limit.extent[0]
         thresholds = limit.threshold_at(np.arange(stretches * stride + 1) * self.step) / lowest
-        schedule = Schedule(np.float32(self.step), stride, warm_up, thresholds.astype(np.float32), split)
+        schedule = Schedule(np.float32(self.step), stride, warm_up, thresholds.astype(np.float32), split, scales.brink)
         gauge = gauge_of(ensemble, scales.modes, scales.frequencies, lowest, limit.sides == "both", scales.typical)
         return [
             Program(
@@ -97,6 +94,14 @@ class Simulator:
         rests = (np.linalg.pinv(ensemble.stiffness) @ ensemble.force[:, :, None])[:, :, 0]
         shrink = self._scales.hardening if ensemble.slots else 1.0
         return [(shrink * np.append(x, 0 * x), shrink * root) for x, root in zip(rests, roots, strict=True)]
+
+
+def _layout(steps: float, stride: int) -> tuple[int, int]:
+    """A stride near the one wanted, and the number of stretches. Each point of the curve ends a stretch."""
+    per_point = math.ceil(steps / POINTS - 1e-9)
+    longest = max(1, min(stride, per_point, _LONGEST_STRIDE))
+    stride = min(range(longest, 2 * longest // 3, -1), key=lambda tried: -per_point % tried)
+    return stride, POINTS * -(-per_point // stride)
 
 
 def _step_cost(ensemble: Ensemble, splits: float) -> float:

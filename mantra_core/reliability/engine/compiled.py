@@ -12,12 +12,19 @@ import numba
 
 # No "nnan" or "ninf": a path that runs away must still be seen. The caller owns every array, so nothing counts
 # references (_nrt), which would cost more than a pass over the lanes.
-_FLAGS = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy", "nogil": True, "_nrt": False}
+_FLAGS: dict[str, Any] = {
+    "fastmath": {"contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "nogil": True,
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """For a function that only compiled code calls."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function)
+    flags: dict[str, Any] = _FLAGS | {"forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(**flags)(function)
 
 
 def entry(function: Callable[..., Any]) -> Any:
@@ -27,14 +34,15 @@ def entry(function: Callable[..., Any]) -> Any:
     function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     with suppress(RuntimeError):
         return numba.njit(cache=True, **_FLAGS)(function)
-    before = numba.config.CACHE_DIR
+    config: Any = numba.config
+    before = config.CACHE_DIR
     try:
-        numba.config.CACHE_DIR = str(_private_folder())
+        config.CACHE_DIR = str(_private_folder())
         return numba.njit(cache=True, **_FLAGS)(function)
     except (RuntimeError, OSError):
         return numba.njit(**_FLAGS)(function)
     finally:
-        numba.config.CACHE_DIR = before
+        config.CACHE_DIR = before
 
 
 def _private_folder() -> Path:

@@ -56,7 +56,7 @@ def _run(
     key: np.uint64,
 ) -> tuple[int, float, float]:
     work, n = rows_of(cells, 0), len(linear.variance)
-    state, successor, sums = np.int64(BANKS), BANKS + 2 * n, BANKS + 4 * n
+    state, successor, sums = BANKS + 0 * n, BANKS + 2 * n, BANKS + 4 * n  # a bare constant would compile twice
     escaped = lost = crossing_weight = crossing_score = 0.0
     share, counter, top, near = f32(1 if kick == EULER else 0.5), np.int64(0), 1.0, np.bool_(False)
     for stretch in range(-schedule.warm_up, len(failed)):
@@ -78,7 +78,7 @@ def _run(
             for lane in range(LANES):
                 weight, crossed, gone = weights[lane], cells[CROSSED, lane] > 0, cells[GONE, lane] > 0
                 if crossed:
-                    crossing_weight += weight
+                    crossing_weight += weight * (cells[SCORE, lane] > 0)  # none has a score before the first split
                     crossing_score += weight * cells[SCORE, lane]
                     cells[CROSSED, lane] = 0.0
                 if gone or (crossed and stretch >= 0):
@@ -97,7 +97,9 @@ def _run(
         if schedule.split:
             ceiling = min(top, _CEILING * crossing_score / crossing_weight) if crossing_score > 0 else top
             rank(work, state, successor, sums, terms, gauge, schedule.step)
-            top = resample(cells, state, 2 * n, weights, ceiling + 1e-20, tally, random_bits(~key, counter))
+            top = resample(
+                cells, state, 2 * n, weights, min(ceiling, schedule.brink) + 1e-20, tally, random_bits(~key, counter)
+            )
     return state, escaped, lost
 
 

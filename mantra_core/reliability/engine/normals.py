@@ -44,4 +44,4 @@ def random_bits(key: u64, counter: int) -> u64:
 @inner
 def window_starts(key: u64, counter: int) -> tuple[int, int]:
     bits = random_bits(key, counter)
-    return np.int64(bits % u64(_SIZE)), np.int64((bits >> u64(32)) % u64(_SIZE))
+    return int(bits % u64(_SIZE)), int((bits >> u64(32)) % u64(_SIZE))

@@ -58,6 +58,7 @@ class Schedule(NamedTuple):
     warm_up: int  # stretches before time 0, in which nothing fails
     thresholds: Array  # at time 0 and after each step from then on, over the lowest
     split: bool
+    brink: float  # the score above which splitting is of no use
 
 
 class Program(NamedTuple):
@@ -76,7 +77,7 @@ def linear_steps(ensemble: Ensemble, step: float, euler: bool) -> list[Linear]:
     i, j = np.nonzero(np.eye(n) if ensemble.is_modal else ensemble.groups[:, None] == ensemble.groups)
     values, vectors = np.linalg.eigh(ensemble.correlation)
     mixing = np.linalg.cholesky((vectors * values.clip(1e-9)) @ vectors.T)
-    loaded = ensemble.diffusion.any(axis=0)
+    loaded = ensemble.diffusion.max(axis=0) > 0
     loaded[[slot.equation for slot in ensemble.slots if slot.part == "diffusion"]] = True
     sources, driven = np.nonzero((np.abs(mixing.T) > 1e-6) & loaded)
     return [
@@ -97,7 +98,7 @@ def term_tables(ensemble: Ensemble, draw: int, step: float, typical: Array) -> T
     """`typical` (2n,) is the size of each state: single precision cannot hold the ninth power of a micrometre."""
     n = ensemble.size
     uses: dict[tuple, list[int]] = {}
-    for column in np.flatnonzero(ensemble.coefficients[draw]):
+    for column in np.flatnonzero(ensemble.coefficients[draw]).tolist():
         uses.setdefault((ensemble.slots[column].term, ensemble.slope[column]), []).append(column)
     spans, factors, bounds, targets, gains = [(0, 0)], [], [], [], []
     for (term, _), columns in uses.items():

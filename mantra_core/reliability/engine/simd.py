@@ -21,6 +21,9 @@ Pack = Any  # of numbers or of truth values
 Rows = Any  # a single-precision array (rows, LANES), indexed [row, pack]
 
 
+_operation: Callable[..., Any] = intrinsic  # its callers leave out the first argument, which mypy cannot know
+
+
 class _PackType(types.Type):
     def __init__(self, name: str, element: ir.Type) -> None:
         self.vector = ir.VectorType(element, WIDTH)
@@ -64,7 +67,7 @@ def _llvm_function(name: str) -> Any:
         kind = ir.FunctionType(_FLOATS.vector, [_FLOATS.vector])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), values)
 
-    return intrinsic(lambda _, pack: (_FLOATS(_FLOATS), emit))
+    return _operation(lambda _, pack: (_FLOATS(_FLOATS), emit))
 
 
 _binary(operator.add, _FLOATS, _FLOATS, ir.IRBuilder.fadd)
@@ -77,7 +80,7 @@ _binary(operator.or_, _TRUTHS, _TRUTHS, ir.IRBuilder.or_)
 magnitude, root = _llvm_function("fabs"), _llvm_function("sqrt")
 
 
-@intrinsic
+@_operation
 def any_of(_: Any, truths: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
@@ -85,7 +88,7 @@ def any_of(_: Any, truths: Any) -> Any:
     return types.boolean(_TRUTHS), emit
 
 
-@intrinsic
+@_operation
 def where(_: Any, truths: Any, yes: Any, no: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         choices = (_spread(context, builder, values[i], signature.args[i]) for i in (1, 2))
@@ -94,12 +97,12 @@ def where(_: Any, truths: Any, yes: Any, no: Any) -> Any:
     return _FLOATS(_TRUTHS, yes, no), emit
 
 
-@intrinsic
+@_operation
 def spread(_: Any, number: Any) -> Any:
     return _FLOATS(number), lambda context, builder, _, values: _spread(context, builder, values[0], number)
 
 
-@intrinsic
+@_operation
 def rows_of(_: Any, array: Any, offset: Any) -> Any:
     """A contiguous single-precision array from an offset on. Nothing checks the bounds."""
 

@@ -75,8 +75,8 @@ def resample(cells: Array, state: int, size: int, weights: Array, ceiling: float
         score = cells[SCORE, lane]
         top = score if score > top else top
         place = score * per_score
-        b = lanes[0, lane] = u64(np.int32(place if place < last else last))
-        bins[0, b] += weights[lane]
+        own = lanes[0, lane] = u64(np.int32(place if place < last else last))
+        bins[0, own] += weights[lane]
     occupied = 0
     for b in range(_BINS):
         occupied += bins[0, b] > 1e-250
@@ -108,4 +108,4 @@ def resample(cells: Array, state: int, size: int, weights: Array, ceiling: float
         row = u64(kept if kept < BANKS else kept - BANKS + state)
         for move in range(moves):
             cells[row, lanes[1, move]] = cells[row, lanes[2, move]]
-    return top
+    return float(top)
