@@ -36,9 +36,7 @@ def notify(
         secrets.token_hex(10), settings.structures[0].name, "test", "test", "raised", "info", time.time(), text
     )
     faults = {"the broker": _publish(alert, settings.mqtt)} if to is None else {}
-    for target in targets:
-        sent = target.send(alert.to_json())
-        faults[repr(target.name)] = "" if sent else "it was refused or not reached; check the URL and the network"
+    faults |= {repr(target.name): target.send(alert.to_json()) for target in targets}
     for name, fault in faults.items():
         print(printable(f"{name}: NOT SENT: {fault}" if fault else f"{name}: sent, with the id {alert.id}"))
     if any(faults.values()):

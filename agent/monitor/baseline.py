@@ -10,10 +10,10 @@ import numpy as np
 from agent.monitor.observations import Observation, SeenMode
 from agent.monitor.thermometers import HOUR, LAGS
 from agent.monitor.tracking import STEADY, Track, find_tracks, likeness, match
-from agent.monitor.trend import Trend, fit_trends
+from agent.monitor.trend import DAMPING, FREQUENCY, Trend, fit_trends
 
 Quantity = Literal["frequency", "damping"]
-_DAMPING_GAIN = 20.0
+_PRIORS = {"frequency": FREQUENCY, "damping": DAMPING}
 _VAGUE = 4.0  # times a mode's usual frequency_sd, beyond which a window says too little of it
 _IN_VIEW = 0.25  # the share of a mode's squared shape that the working sensors must hold
 _CLOSE = 0.06  # in log frequency: modes that one sensor may see as one
@@ -87,8 +87,8 @@ def fit_baseline(observations: Sequence[Observation]) -> Baseline:
     for track, column in zip(*find_tracks(observations), strict=True):
         trends: dict[Quantity, tuple[Trend, ...]] = {}
         if track.presence >= STEADY:
-            trends["frequency"] = _trends(observations, column, "frequency", 1.0)
-            trends["damping"] = _trends(observations, column, "damping", _DAMPING_GAIN)
+            trends["frequency"] = _trends(observations, column, "frequency")
+            trends["damping"] = _trends(observations, column, "damping")
         modes.append(BaselineMode(track, float(np.median([mode.frequency_sd for mode in column if mode])), trends))
     return Baseline(observations[0].time, observations[-1].time, len(observations), tuple(modes))
 
@@ -110,11 +110,11 @@ def describe(mode: BaselineMode) -> dict[str, Any]:
 
 
 def _trends(
-    observations: Sequence[Observation], column: Sequence[SeenMode | None], quantity: Quantity, gain: float
+    observations: Sequence[Observation], column: Sequence[SeenMode | None], quantity: Quantity
 ) -> tuple[Trend, ...]:
     values = [logarithm(mode, quantity) for mode in column]
     seen = [observation for observation, value in zip(observations, values, strict=True) if value is not None]
-    return fit_trends(seen, np.array([value for value in values if value is not None]), gain)
+    return fit_trends(seen, np.array([value for value in values if value is not None]), _PRIORS[quantity])
 
 
 def _size(shape: dict[str, float]) -> float:

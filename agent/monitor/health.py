@@ -69,8 +69,10 @@ def judge_motion(name: str, condition: Condition, record: Record, end: float, wi
     elif condition == "noise_only":
         usual = end - (record.quiet_since or end) <= 1.5 * record.longest_quiet
         yield Finding(KIND, name, "info", None) if usual else fault(name, condition, 3)
-    elif condition != "unknown":
-        yield fault(name, condition, 3 if condition == "ok" else 2)
+    elif condition in ("stuck", "clipped"):
+        yield fault(name, condition, 2)
+    elif record.quiet_since is None:  # a window with no result still shows that samples come, and vary
+        yield fault(name, "ok", 3)
 
 
 def thermometer_conditions(
@@ -91,7 +93,7 @@ def thermometer_conditions(
 def fault(name: str, condition: Condition, needs: int) -> Finding:
     if condition == "ok":
         return Finding(KIND, name, "info", "cleared", needs, f"The sensor of {name} works again.")
-    text = f"The sensor of {name} {_ADVICE[condition]} This is no sign of damage; any other sensors carry on."
+    text = f"The sensor of {name} {_ADVICE[condition]} This says nothing of the structure; other sensors carry on."
     return Finding(KIND, name, "warning", "raised", needs, text)
 
 

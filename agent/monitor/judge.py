@@ -48,15 +48,17 @@ class Judge:
         structure, motion = self._structure, health.conditions(self._structure, window, found)
         self._vigil, conditions, findings = check_sensors(self._vigil, structure, frame, motion)
         findings += risk.judge_risk(structure, found)
-        observation = observe(found, self._vigil.warmth(frame.end), "clipped" in motion.values())
+        clipped = "clipped" in motion.values()
+        observation = observe(found, self._vigil.warmth(frame.end), clipped)
         why_not, expected = found.reason or found.status, {}
         if observation and found.model:
+            learning = self._watch.baseline is None
             findings += self._watch.see(observation, self._alarms.active(change.KIND))
-            why_not = _UNRECOGNISED if self._watch.baseline and not self._watch.series["frequency"] else ""
-            if self._watch.baseline is None and "clipped" not in motion.values():
+            if learning and (not self._typical.forms or not (self._watch.baseline or clipped)):
                 self._typical = self._typical.including(found.model)
+            why_not = _UNRECOGNISED if self._watch.baseline and not self._watch.series["frequency"] else ""
             expected = self._expected(observation)
-            findings += self._judge_drops(found, expected, set(motion.values()))
+            findings += [] if clipped else self._judge_drops(found, expected)
         self._vigil, sight = check_sight(self._vigil, structure, frame, why_not)
         alerts = self._alarms.weigh_all(findings + sight, found.start, found.end) + self._withdraw_orphans(found.end)
         return alerts, {
@@ -76,10 +78,7 @@ class Judge:
         self._watch = Watch(self._structure.baseline, self._structure.window, Saved(self._structure.name))
         self._typical = Typical()
         self._use(None)
-        time = self._vigil.sight.rhythm.heard if self._vigil.sight else 0.0
-        why = "The baseline was restarted, so the structure as it is now will count as normal."
-        kinds = change.KIND, drop.KIND
-        return [alert for kind in kinds for alert in self._alarms.withdraw(kind, self._alarms.active(kind), time, why)]
+        return self._withdraw_orphans(self._vigil.sight.rhythm.heard if self._vigil.sight else 0.0)
 
     def settings(self, cold: bool) -> ReliabilitySettings:
         """For the next assessment. In a `cold` one, discovery numbers the modes anew."""
@@ -113,8 +112,8 @@ class Judge:
             name: drop.expected_beta(gauge, baseline, observation) for name, gauge in self._yardstick.gauges.items()
         }
 
-    def _judge_drops(self, found: Assessment, expected: dict[str, drop.Expected], motion: set[str]) -> list[Finding]:
-        if not (self._yardstick and self._reference and found.model) or "clipped" in motion:
+    def _judge_drops(self, found: Assessment, expected: dict[str, drop.Expected]) -> list[Finding]:
+        if not (self._yardstick and self._reference and found.model):
             return []
         usual = self._reference.baseline
         nonlinear = found.model.channels == usual.channels and (is_nonlinear(found.model) or is_nonlinear(usual))
@@ -131,4 +130,8 @@ class Judge:
         for kind, known in ((risk.KIND, limits), (drop.KIND, limits), (health.KIND, list(self._structure.channels))):
             gone = [subject for subject in self._alarms.active(kind) if subject not in known]
             alerts += self._alarms.withdraw(kind, gone, time, "Its subject is no longer in the configuration.")
+        if self._watch.baseline is None:
+            why = "A new baseline is being learnt, so the structure as it is now will count as normal."
+            for kind in (change.KIND, drop.KIND):
+                alerts += self._alarms.withdraw(kind, self._alarms.active(kind), time, why)
         return alerts

@@ -14,14 +14,26 @@ from mantra_core.arrays import Array
 DAY = 86400.0
 SPANS = (3, 6, 12, 24)  # numbers of windows whose median is judged
 LEAST_WINDOWS = 8
-# For a log frequency, by predictor: the prior sd of its slope, and the doubt per unit beyond what was seen.
-_THERMAL = np.array([[5e-3, 2e-3, 2e-3], [1e-4, 0, 1e-3]])  # wall, air less wall, load
-_HOURLY = np.array([[5e-3, 5e-3, 2e-3], [0, 0, 1e-3]])  # sine and cosine of the hour, load
-_BEND = 0.2  # the share by which a slope may differ beyond what was seen
-_LEAST_SD = 8e-4  # what no fortnight can rule out
-_LEAST_SEASON = 0.01  # the sd of the seasons, with no thermometer
-_SEASON = 30 * DAY  # in which the weather can become quite another
+_BEND = 0.2
+_ENOUGH = 3 * DAY  # fewer daily cycles leave the lag in doubt, and with it the slope
+_SEASON = 10 * DAY  # in which the weather can become quite another
 _VARYING_LOAD = 0.25  # under this sd, the load's scatter is mostly its error, which goes with that of the damping
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What is believed of a quantity's logarithm before any data. All are standard deviations."""
+
+    per_kelvin: tuple[float, float]  # of the wall, and of the air's lead over it
+    per_load: float  # for a factor of e
+    daily: float  # the cycle's amplitude
+    beyond: tuple[float, float]  # more doubt for each kelvin, and each factor of e in load, beyond what was seen
+    least: float  # what no baseline can rule out
+    seasons: float  # at least, where there is no thermometer
+
+
+FREQUENCY = Prior((5e-3, 2e-3), per_load=2e-3, daily=5e-3, beyond=(1e-4, 1e-3), least=8e-4, seasons=0.015)
+DAMPING = Prior((0.015, 0.01), per_load=0.1, daily=0.05, beyond=(2e-3, 0.02), least=0.016, seasons=0.0)
 
 
 @dataclass(frozen=True)
@@ -35,7 +47,7 @@ class Expectation:
 class Trend:
     thermometer: str | None  # None: the hour of the day stands in for one
     lag: int  # in LAGS
-    gain: float  # how much more than a frequency this quantity may vary
+    prior: Prior
     centre: tuple[float, ...]  # of each predictor, as are `low` and `high`
     low: tuple[float, ...]
     high: tuple[float, ...]
@@ -45,6 +57,7 @@ class Trend:
     level_sd: tuple[float, ...]  # of the median residual of each of SPANS
     step_sd: tuple[float, ...]  # of the difference between two such medians in a row
     season_sd: float
+    bend: float  # the share by which a slope may differ beyond what was seen
     spacing: float  # seconds between the baseline's values
     end: float
 
@@ -55,14 +68,16 @@ class Trend:
         predictors, doubt = _predictors(observations, self.thermometer, self.lag)
         design, slopes = _design(predictors, self.centre), np.abs(self.coefficients[1:])
         beyond = np.abs(predictors - predictors.clip(self.low, self.high))
-        bend = beyond * (_BEND * slopes + self.gain * (_THERMAL if self.thermometer else _HOURLY)[1])
+        bend = beyond * (
+            self.bend * slopes + (self.prior.beyond[0] if self.thermometer else 0, 0, self.prior.beyond[1])
+        )
         age = np.abs([observation.time - self.end for observation in observations])
         variance = np.einsum("ni,ij,nj->n", design, self.covariance, design) + np.square(bend).sum(axis=1)
         variance += self.season_sd**2 * np.minimum(age / _SEASON, 1)
         return Expectation(design @ self.coefficients, np.sqrt(variance), slopes[0] * doubt)
 
 
-def fit_trends(observations: Sequence[Observation], values: Array, gain: float = 1.0) -> tuple[Trend, ...]:
+def fit_trends(observations: Sequence[Observation], values: Array, prior: Prior) -> tuple[Trend, ...]:
     """One for each thermometer, best first, and last one that needs none. `values` are logarithms."""
     if len(values) < LEAST_WINDOWS // 2:
         return ()
@@ -71,9 +86,9 @@ def fit_trends(observations: Sequence[Observation], values: Array, gain: float =
         rows = [row for row, observation in enumerate(observations) if name in observation.warmth]
         if len(rows) >= max(LEAST_WINDOWS, len(values) / 2):
             seen = [observations[row] for row in rows]
-            lag = min(range(1, len(LAGS)), key=lambda lag: _misfit(seen, values[rows], name, lag, gain))
-            thermal.append(_fit(seen, values[rows], name, lag, gain))
-    return (*sorted(thermal, key=lambda trend: trend.scatter), _fit(observations, values, None, 0, gain))
+            lag = min(range(1, len(LAGS)), key=lambda lag: _misfit(seen, values[rows], name, lag, prior))
+            thermal.append(_fit(seen, values[rows], name, lag, prior))
+    return (*sorted(thermal, key=lambda trend: trend.scatter), _fit(observations, values, None, 0, prior))
 
 
 def _predictors(observations: Sequence[Observation], thermometer: str | None, lag: int) -> tuple[Array, Array]:
@@ -91,37 +106,36 @@ def _design(predictors: Array, centre: Sequence[float] | Array) -> Array:
     return np.column_stack([np.ones(len(predictors)), predictors - centre])
 
 
-def _problem(predictors: Array, doubt: Array, thermometer: str | None, gain: float) -> tuple[Array, Array, Array]:
+def _problem(predictors: Array, doubt: Array, thermometer: str | None, prior: Prior) -> tuple[Array, Array, Array]:
     """The design, each row's weight, and each coefficient's prior precision."""
-    prior_sd = gain * (_THERMAL if thermometer else _HOURLY)[0]
-    if predictors[:, 2].std() < _VARYING_LOAD:
-        prior_sd[2] *= 1e-3
+    per_load = prior.per_load * (1 if predictors[:, 2].std() >= _VARYING_LOAD else 1e-3)
+    prior_sd = np.array([*(prior.per_kelvin if thermometer else (prior.daily, prior.daily)), per_load])
     return _design(predictors, predictors.mean(axis=0)), 1 / (1 + doubt**2), np.append(0.0, prior_sd**-2)
 
 
-def _solve(design: Array, values: Array, weights: Array, prior: Array, repeats: float = 1.0) -> tuple[Array, Array]:
+def _solve(design: Array, values: Array, weights: Array, precision: Array, repeats: float = 1.0) -> tuple[Array, Array]:
     """Mean and covariance under heavy-tailed errors, of which `repeats` in a row count as one."""
     residuals = values - np.median(values)
     for _ in range(8):
         sd = _spread(residuals)
         weighted = design.T * (weights / (1 + (residuals / (3 * sd)) ** 2) / (repeats * sd**2))
-        covariance = np.linalg.inv(weighted @ design + np.diag(prior))
+        covariance = np.linalg.inv(weighted @ design + np.diag(precision))
         coefficients = covariance @ (weighted @ values)
         residuals = values - design @ coefficients
     return coefficients, covariance
 
 
-def _misfit(observations: Sequence[Observation], values: Array, thermometer: str, lag: int, gain: float) -> float:
-    design, weights, prior = _problem(*_predictors(observations, thermometer, lag), thermometer, gain)
-    return float(np.abs(values - design @ _solve(design, values, weights, prior)[0]).mean())
+def _misfit(observations: Sequence[Observation], values: Array, thermometer: str, lag: int, prior: Prior) -> float:
+    design, weights, precision = _problem(*_predictors(observations, thermometer, lag), thermometer, prior)
+    return float(np.abs(values - design @ _solve(design, values, weights, precision)[0]).mean())
 
 
-def _fit(observations: Sequence[Observation], values: Array, thermometer: str | None, lag: int, gain: float) -> Trend:
+def _fit(observations: Sequence[Observation], values: Array, thermometer: str | None, lag: int, prior: Prior) -> Trend:
     predictors, doubt = _predictors(observations, thermometer, lag)
-    design, weights, prior = _problem(predictors, doubt, thermometer, gain)
-    count, residuals = len(values), values - design @ _solve(design, values, weights, prior)[0]
+    design, weights, precision = _problem(predictors, doubt, thermometer, prior)
+    count, residuals = len(values), values - design @ _solve(design, values, weights, precision)[0]
     repeats = max(1.0, SPANS[-1] * (_rms(_medians(residuals, SPANS[-1])) / (1.25 * _spread(residuals))) ** 2)
-    coefficients, covariance = _solve(design, values, weights, prior, repeats)
+    coefficients, covariance = _solve(design, values, weights, precision, repeats)
     residuals = values - design @ coefficients
     scatter, few = _spread(residuals), 1 + LEAST_WINDOWS / count
 
@@ -129,7 +143,7 @@ def _fit(observations: Sequence[Observation], values: Array, thermometer: str | 
     unseen = np.empty(count)
     for quarter in np.array_split(np.arange(count), 4):
         rest = np.setdiff1d(np.arange(count), quarter)
-        fitted, _ = _solve(design[rest], values[rest], weights[rest], prior, repeats)
+        fitted, _ = _solve(design[rest], values[rest], weights[rest], precision, repeats)
         unseen[quarter] = values[quarter] - design[quarter] @ fitted
     unseen, residuals = (series.clip(-6 * scatter, 6 * scatter) for series in (unseen, residuals))
     white = 1.25 * min(scatter, _spread(np.diff(residuals)) / math.sqrt(2)) / np.sqrt(SPANS)
@@ -138,17 +152,18 @@ def _fit(observations: Sequence[Observation], values: Array, thermometer: str | 
     step = np.maximum([_step_sd(residuals, span, scatter) for span in SPANS], math.sqrt(2) * white)
 
     times = [observation.time for observation in observations]
-    least = gain * _LEAST_SD
-    if thermometer is None and times[-1] - times[0] < DAY:  # the daily cycle has not been seen
-        step = np.hypot(
-            step, gain * _LEAST_SEASON * np.minimum(2 * np.pi * np.ptp(times) / count / DAY * np.array(SPANS), 1)
-        )
-    season = 2 * slow if thermometer or gain > 1 else max(3 * _spread(values - np.median(values)), _LEAST_SEASON)
+    spacing, season = float(np.minimum(np.abs(np.diff(times)), DAY).mean()), 2 * slow
+    if thermometer is None and prior.seasons:
+        season = max(3 * _spread(values - np.median(values)), prior.seasons)
+    if thermometer is None and count * spacing < DAY:  # the daily cycle has not been seen
+        step = np.hypot(step, prior.daily * np.minimum(2 * np.pi * spacing / DAY * np.array(SPANS), 2))
+    unripe = max(0.0, 1 - count * spacing / _ENOUGH)
+    least = math.hypot(prior.least, unripe * prior.daily / 3)
     centre, low, high = (tuple(row.tolist()) for row in (predictors.mean(0), predictors.min(0), predictors.max(0)))
     return Trend(
         thermometer=thermometer,
         lag=lag,
-        gain=gain,
+        prior=prior,
         centre=centre,
         low=low,
         high=high,
@@ -158,7 +173,8 @@ def _fit(observations: Sequence[Observation], values: Array, thermometer: str | 
         level_sd=tuple(np.hypot(few * level, least).tolist()),
         step_sd=tuple(np.hypot(few * step, least / 2).tolist()),
         season_sd=season,
-        spacing=float(np.minimum(np.abs(np.diff(times)), DAY).mean()),
+        bend=_BEND + unripe / 2,
+        spacing=spacing,
         end=times[-1],
     )
 

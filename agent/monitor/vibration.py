@@ -64,7 +64,10 @@ class Vibration:
             if name in self._limits:
                 if not again and block.end < self._cells.get(name, -math.inf) - _GONE_BACK:
                     self._held[name], self._cells[name] = [], -math.inf
-                self._held[name].append((position, block.times, values))
+                held = self._held[name]
+                if block.end < self._cells.get(name, -math.inf) - BEFORE or (held and held[-1][1][0] == block.start):
+                    continue  # late, or from a clock that is stuck: nothing would ever let go of it
+                held.append((position, block.times, values))
                 yield from self._advance(name, block.end - AHEAD)
         if not again and abs(block.end - self._saved_at) >= _SAVE_EVERY:
             self._saved_at, gone = block.end, [name for name in self._alarms.active(KIND) if name not in self._limits]

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import threading
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -15,7 +16,8 @@ from agent.store.outbox import Message, Outbox
 log = logging.getLogger(__name__)
 
 FIRST_WAIT, LONGEST_WAIT = 1.0, 300.0  # seconds between tries
-_BATCH = 100
+_POLL = 0.2
+_BATCH, _MAX_FAULTS = 1000, 5  # in one round
 _TYPES = {"info": "success", "warning": "warning", "critical": "failure"}
 
 
@@ -48,13 +50,22 @@ class Target:
         self._service, self._apprise = service, apprise.Apprise(asset=asset)
         self._apprise.add(service)
 
-    def send(self, alert: dict[str, Any]) -> bool:
+    def send(self, alert: dict[str, Any]) -> str:
+        """Why not, if it did not arrive. Of apprise's own words only a status code is passed on."""
         title = f"{alert['structure']}: {alert['kind']} {alert['state']} ({alert['subject']})"
         body = f"{alert['text']}\n\nSeverity {alert['severity']}, at {alert['time']}, id {alert['id']}"
         if self._service.service_name == "JSON":  # a program is listening, so give it the alert itself too
             self._service.payload_extras["alert"] = alert  # type: ignore[attr-defined]
-        # As "text", a name such as <b> is escaped for services that take HTML.
-        return bool(self._apprise.notify(body, title, _TYPES[alert["severity"]], body_format="text"))
+        said: list[str] = []
+        try:  # as "text", a name such as <b> is escaped for services that take HTML
+            if self._apprise.notify(
+                body, title, _TYPES[alert["severity"]], "text", log_callback=lambda entry, _: said.append(entry.message)
+            ):
+                return ""
+        except Exception as error:  # one service's fault must not stop the monitor
+            return f"apprise failed with {type(error).__name__}"
+        status = re.search(r"error=(\d{3})\b", " ".join(said))
+        return f"it answered with status {status[1]}" if status else "it was not reached, or refused the login"
 
 
 class Notifier:
@@ -66,23 +77,22 @@ class Notifier:
     def run(self, stop: threading.Event) -> None:
         wait = FIRST_WAIT
         while not stop.is_set():
-            if self._send_waiting(stop):
-                wait = FIRST_WAIT
-                stop.wait(0.2)
-            else:
-                self._faults.warn(
-                    f"cannot notify {self._target.name!r}",
-                    "trying again; alerts wait in the outbox. Try `mantra notify`",
-                )
-                stop.wait(wait)
-                wait = min(2 * wait, LONGEST_WAIT)
+            if fault := self._send_waiting(stop):
+                self._faults.warn(f"cannot notify {self._target.name!r}", f"{fault}; alerts wait in the outbox")
+            stop.wait(wait if fault else _POLL)
+            wait = min(2 * wait, LONGEST_WAIT) if fault else FIRST_WAIT
 
-    def _send_waiting(self, stop: threading.Event) -> bool:
-        """In order, so that no clear overtakes its raise."""
+    def _send_waiting(self, stop: threading.Event) -> str:
+        """No clear overtakes its raise, but an alert that the service will never take does not hold up the others."""
+        faults: dict[tuple[str, ...], str] = {}
         for number, message in self._outbox.waiting(self._target.name, 0, _BATCH):
-            if stop.is_set():
+            alert = json.loads(message.payload)
+            if stop.is_set() or len(faults) == _MAX_FAULTS:
                 break
-            if not self._target.send(json.loads(message.payload)):
-                return False
-            self._outbox.remove([number])
-        return True
+            if (alarm := (alert["structure"], alert["kind"], alert["subject"])) in faults:
+                continue
+            if fault := self._target.send(alert):
+                faults[alarm] = fault
+            else:
+                self._outbox.remove([number])
+        return next(iter(faults.values()), "")

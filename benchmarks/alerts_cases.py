@@ -1,0 +1,75 @@
+"""The change rule on a measured tower, the accuracy of peak velocity, and the speed of a backtest.
+
+python -m benchmarks.alerts_cases [tower] [pulses] [speed]
+"""
+
+import resource
+import subprocess
+import sys
+import time
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from mantra_core.window import QUANTITIES
+from tests.agent.streams import EPOCH
+from tests.alerts.observed import DAY, lowered, telecom_tower, watched
+from tests.alerts.pulses import blast, limited, shaken
+from tests.shared import SHARED, load_truth
+
+CONFIG = """
+[[structures]]
+name = "tower"
+baseline = "1d"
+vibration = [{}]
+limits = [{name = "sway", channel = "north", threshold = 0.002}]
+sensors = [
+    {topic = "top", channels = ["north", "east"]},
+    {topic = "air", channels = ["temperature"], quantity = "temperature"},
+]
+"""
+
+
+def tower():
+    for thermometer in (True, False):
+        seen = telecom_tower(SHARED / "data/telecom-tower/modes.csv", thermometer)
+        days = np.array([each.time - seen[0].time for each in seen]) / DAY
+        print(f"{thermometer=}: {len(watched(seen, 10)[1])} alerts in {days[-1] - 10:.1f} days after the baseline")
+        for start in (10, 13, 16, 19):
+            alerts = watched(lowered(seen, start, 0.03)[: days.searchsorted(start + 2)], 10)[1]
+            delays = [int(((days >= start) & (days <= day)).sum()) for day, _ in alerts]
+            print(f"  3 % lower from day {start}: raised after {delays} windows")
+
+
+def pulses():
+    errors, delays, rng = [], [], np.random.default_rng(1)
+    for quantity, rate, frequency_hz in product(QUANTITIES, (100, 250, 1000), (2, 4, 8, 15, 30, 60)):
+        if frequency_hz <= 0.3 * rate:
+            samples = blast(quantity, 0.02, frequency_hz, rate, at := rng.uniform(12, 14))
+            [(end, outcome)] = shaken(limited(quantity), samples, rate, size=rate)
+            errors.append(abs(outcome.alerts[0].values["velocity_mm_s"] / 20 - 1))
+            delays.append(end - EPOCH - at)
+    print(
+        f"{len(errors)} pulses: largest error {max(errors):.1%}; raised {min(delays):.1f} to {max(delays):.1f} s after"
+    )
+
+
+def speed(days=8):
+    with TemporaryDirectory() as name:
+        config, recording = Path(name, "config.toml"), Path(name, "season.parquet")
+        config.write_text(CONFIG)
+        load_truth().save(load_truth().season(days, seed=9), recording)
+        began = time.monotonic()
+        subprocess.run([sys.executable, "-m", "agent", "backtest", recording, "--config", config], check=True)
+        wall, usage, seconds = time.monotonic() - began, resource.getrusage(resource.RUSAGE_CHILDREN), days * 24 * 600
+    print(
+        f"{seconds / (usage.ru_utime + usage.ru_stime):,.0f} s of samples per second of CPU, {seconds / wall:,.0f} by the clock"
+    )
+
+
+if __name__ == "__main__":
+    for case in (tower, pulses, speed):
+        if case.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            case()
