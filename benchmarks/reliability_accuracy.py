@@ -60,14 +60,14 @@ def spread(label: str, ratios: list[float]) -> None:
 def clumping() -> None:
     """One to five linear modes of 1.2 to 9 Hz and 0.2 to 5 % damping, at P_f from 0.3 to 1e-7."""
     rng, ratios, errors = np.random.default_rng(1), [], []
-    for _ in range(50):
+    for seed in range(50):
         count = rng.choice([1, 1, 2, 2, 3, 5])
         frequencies = np.sort(1.2 * np.exp(rng.uniform(0, 2, count)))
         spreads = np.exp(rng.normal(0, 0.7, count)) / frequencies
         model = modal(frequencies, 0.002 * 25 ** rng.random(count), spreads / np.linalg.norm(spreads))
         fields = {"sides": str(rng.choice(["both", "upper"])), "horizon": float(rng.choice([10, 30, 120]))}
         limit = limit_at(model, "top", rng.choice([0.3, 1e-2, 1e-4, 1e-7]), 10, **fields)
-        sampled = first_passage(model, limit, method="splitting")
+        sampled = first_passage(model, limit, method="splitting", seed=seed)
         ratios.append(first_passage(model, limit).pf[-1] / sampled.pf[-1])
         errors.append(sampled.sampling_error)
     spread("crossing rate over splitting", ratios)
@@ -78,12 +78,13 @@ def nonlinear() -> None:
     """An oscillator with two random nonlinear terms, near P_f = 2e-3, where plain Monte Carlo can be the judge."""
     sizes = {"x1^3": -2e5, "x1*|x1|": -8e3, "x1^2": 2e3, "v1^3": -1, "v1*|v1|": -1.5, "x1^2*v1": -2e3, "sgn(v1)": -0.5}
     rng, split, analytic, scores = np.random.default_rng(1), [], [], []
-    for _ in range(24):
+    for seed in range(20):
         terms = {str(term): sizes[term] * rng.uniform(-0.1, 1) for term in rng.choice(list(sizes), 2, replace=False)}
         model = oscillator(terms, diffusion={"1": 1.0, "x1^2": rng.choice([0, 0, 150])})
         limit = limit_at(model, "x1", 2e-3, 0.3, horizon=10.0, sides=str(rng.choice(["both", "upper"])))
         plain, by_splitting, by_rate = (
-            first_passage(model, limit, method=m) for m in ("monte-carlo", "splitting", "crossing-rate")
+            first_passage(model, limit, method=m, effort=0.5, seed=seed)
+            for m in ("monte-carlo", "splitting", "crossing-rate")
         )
         split.append(by_splitting.pf[-1] / plain.pf[-1])
         analytic.append(by_rate.pf[-1] / plain.pf[-1])

@@ -51,8 +51,12 @@ def brink(ensemble: Ensemble, threshold: float) -> float:
     spread = np.sqrt(modes.gauge**2 @ modes.variance[0])
     if not 0 < 4 * spread < threshold:
         return np.inf
-    sizes = np.append(np.geomspace(2 * spread, min(threshold, 100 * spread), 16), threshold)
-    psi = np.array([tail_ratio(selected, np.array([size])).min() * size**2 for size in sizes])
+    sizes = np.append(np.geomspace(2 * spread, min(threshold, 100 * spread), 32), threshold)
+    psi = np.full(len(sizes), np.inf)  # by the one mode that gets there most easily
+    for mode in np.flatnonzero(modes.gauge * modes.variance[0]).tolist():
+        rows, ratio = _mode_ratio(selected, modes, mode, sizes / modes.gauge[mode])
+        straight = (sizes / modes.gauge[mode]) ** 2 / modes.variance[0, mode]
+        psi = np.minimum(psi, straight * ratio.min(axis=0)[0] if len(rows) else straight)
     level = sizes[np.argmax(psi >= 0.97 * psi[-1])] / threshold
     return float(1.3 * level) if level < 0.7 else np.inf
 

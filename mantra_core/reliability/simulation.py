@@ -67,8 +67,9 @@ def simulate(simulator: Simulator, proxy: Proxy, weights: Array, times: Array, o
         counted = curves[:, :, -2] - extended * curves[:, :, -1] * (curves[:, :, -2] < 0.5)
         mean, variance = counted.mean(axis=0), counted.var(axis=0, ddof=1) / done
         error = np.sqrt(weights**2 @ variance) / (weights @ mean) if weights @ mean > 0 else 1.0
-        if (excess := (error / target) ** 2) > 1:
-            wanted = min(most, int(done * min(1.1 * excess, 8)) + 1)
+        # A few skewed blocks that happen to agree tend to be low ones, so it takes more than a bare pass to stop.
+        if (excess := (error * (1 + 2.5 / np.sqrt(len(results))) / target) ** 2) > 1:
+            wanted = min(most, int(done * min(excess, 8)) + 1)
 
     def by_draw(name: str) -> Array:
         return np.reshape([getattr(paths, name) for paths in results], (done, draws)).mean(axis=0)

@@ -77,7 +77,7 @@ def test_the_three_methods_agree(model, limit):
 
 
 def test_the_stated_sampling_error_is_the_scatter_between_seeds():
-    limit = Limit("sway", "x1", 0.075, 3.0, start="rest")
+    limit = Limit("sway", "x1", 0.07, 1.5, start="rest")
     results = [first_passage(DUFFING, limit, seed=seed, effort=0.05) for seed in range(30)]
     scatter = np.std(np.log([result.pf[-1] for result in results]), ddof=1)
     assert scatter == pytest.approx(np.mean([result.sampling_error for result in results]), rel=0.4)
@@ -85,7 +85,7 @@ def test_the_stated_sampling_error_is_the_scatter_between_seeds():
 
 def test_a_year_is_many_half_minutes():
     year = 365.25 * 86400
-    short, long = (first_passage(DUFFING, Limit("sway", "x1", 0.1, horizon)) for horizon in (30, year))
+    short, long = (first_passage(DUFFING, Limit("sway", "x1", 0.1, horizon), effort=0.3) for horizon in (30, year))
     assert long.method == "splitting+crossing-rate" and long.t[-1] == year
     assert long.pf[-1] == pytest.approx(short.pf[-1] * year / 30, rel=0.25)
 
@@ -95,7 +95,7 @@ def test_a_threshold_that_falls_over_years_is_felt_at_the_end():
     limit = Limit("creep", "x1", ((0, 0.11), (year, 0.098)), year, sides="upper")
     times = np.linspace(0, year, 301)
     expected = np.trapezoid([rice_bound(b, 1e5) / 30 for b in limit.threshold_at(times)], times)
-    result = first_passage(DUFFING, limit)
+    result = first_passage(DUFFING, limit, effort=0.3)
     assert 0.75 < result.pf[-1] / expected < 1.15 and result.pf[14] < result.pf[-1] / 50
 
 

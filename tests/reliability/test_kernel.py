@@ -1,6 +1,7 @@
 """The integrator against theory."""
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from mantra_core.model import Model
 from mantra_core.reliability import Limit, State, first_passage
+from mantra_core.reliability.engine.compiled import entry
 from mantra_core.reliability.engine.kernel import run_paths
 from mantra_core.reliability.engine.normals import normal_table
 from mantra_core.reliability.guard import guarded_term
@@ -118,7 +120,7 @@ def test_a_peak_between_two_steps_is_seen():
     # Released with 1 m/s, it peaks at 1/sqrt(k) = 31.62 mm. Steps of 14 ms come no nearer than 30.9 mm.
     model, start = oscillator(c=1e-6, diffusion=SILENT), State((0.0,), (1.0,))
     below, above = (
-        first_passage(model, Limit("peak", "x1", threshold, 0.42, start=start), step=0.014).pf[5]
+        first_passage(model, Limit("peak", "x1", threshold, 0.42, start=start), step=0.014, effort=0.001).pf[5]
         for threshold in (0.0315, 0.0317)
     )
     assert below == pytest.approx(1) and above < 1e-3
@@ -138,3 +140,15 @@ def test_a_seed_gives_the_same_result_on_any_number_of_threads(method):
         for seed, threads in ((1, 1), (1, 3), (2, 1))
     )
     assert one == three and one.pf != other.pf
+
+
+def test_the_compiled_code_is_cached_in_a_private_folder_where_no_other_can_be_written(monkeypatch, tmp_path):
+    (tmp_path / "__pycache__").touch()  # a file where the folder should be stops even root from writing
+    (tmp_path / "small.py").write_text("def twice(x):\n    return 2 * x\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "__pycache__"))
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    assert entry(import_module("small").twice)(21) == 42
+    [folder] = tmp_path.glob("mantra-numba-*")
+    assert list(folder.rglob("*.nbc")) and folder.stat().st_mode & 0o077 == 0
