@@ -75,7 +75,7 @@ def _in_modes(
     if modal is None:
         raise _no_modes(record, peaks)
     shapes = modal.shapes[modal.heard]
-    variance = shapes**2 * [_variance(block) for block in modal.blocks]
+    variance = shapes**2 * [block.amplitudes[0, 0] ** 2 for block in modal.blocks]  # as seen: a fit may have failed
     share = (variance / (variance.sum(axis=1, keepdims=True) + 1e-300)).max(axis=0)
     kept, dropped, warnings = [], [], []
     for index, block in enumerate(modal.blocks):
@@ -132,11 +132,6 @@ def _in_modes(
         spectrum=assemble.modal_spectrum(record, modal.members, modal.blocks),
         posterior=modal.posterior,
     )
-
-
-def _variance(block: Block) -> float:
-    """Of a mode's displacement, from what was seen, since its fit may be the one that failed."""
-    return float(block.amplitudes[0, 0] ** 2)
 
 
 def _in_sensors(

@@ -7,7 +7,7 @@ import numpy as np
 from mantra_core.arrays import Array
 from mantra_core.discovery.likelihood import Cells, Motion, Parameters, maximise, partition, summarise
 from mantra_core.discovery.remainders import Grid
-from mantra_core.discovery.rounds import Round, keys_of, noises
+from mantra_core.discovery.rounds import Round, keys_of, nonzero_keys
 from mantra_core.discovery.whittle import adjoint, factorise
 from mantra_core.model import Slot
 
@@ -22,8 +22,7 @@ def widest_band(
 
     A wider band pins the load, and with it the damping, and takes in the harmonics that tell terms apart.
     """
-    size, keys = motion.size, keys_of(motion.size, [])
-    chosen = {key for key, value in zip(keys, start.vector, strict=True) if value} | noises(size)
+    size, keys, chosen = motion.size, keys_of(motion.size, []), nonzero_keys(start)
     if terms:
         grid = Grid.over(motion, start.poles, 3)
         first_round = Round.first(grid, replace(start, noise=np.abs(start.noise)), terms)

@@ -19,7 +19,7 @@ from mantra_core.discovery.load import state_dependence
 from mantra_core.discovery.posterior import Memory
 from mantra_core.discovery.quadratic import NOTHING, Quadratic
 from mantra_core.discovery.remainders import Grid
-from mantra_core.discovery.rounds import Round, is_linear, keys_of, noises
+from mantra_core.discovery.rounds import Round, is_linear, keys_of, noises, nonzero_keys
 from mantra_core.model import Hypothesis, Slot
 from mantra_core.terms import ONE, Term
 
@@ -87,14 +87,9 @@ def discover_block(
     """`start` is a linear fit. `doubt` multiplies every variance, for what the block's own likelihood cannot see."""
     size, cold = motion.size, memory is None
     memory = carry.advance(memory, span) if memory else Memory({}, (), (0.0, 0.0), ())
-    grid = Grid.over(motion, start.poles, dictionary.order)
     everything = [Slot(i, "drift", term) for i in range(size) for term in dictionary.terms(i, size)]
-    known = [slot for slot in everything if slot in memory.values]
-    chosen = {key for key, value in zip(keys_of(size, []), start.vector, strict=True) if value} | {
-        *known,
-        *noises(size),
-    }
-    fit = Round.first(grid, start, everything)
+    chosen = nonzero_keys(start) | {slot for slot in everything if slot in memory.values}
+    fit = Round.first(Grid.over(motion, start.poles, dictionary.order), start, everything)
     for rounds_left in reversed(range(MAX_ROUNDS)):
         fit = fit.refitted(chosen)
         window, inflation = fit.likelihood()
@@ -107,43 +102,50 @@ def discover_block(
         if not all(map(is_linear, chosen - before)) or not fit.is_settled:
             fit = fit.refitted(chosen).next(everything)
 
-    offsets = {slot: fit.terms.offsets[fit.terms.terms.index(slot.term)] for slot in fit.candidates}
-    unloaded = _unloaded(fit)
+    rivals, inclusion = _with_diffusion(fit, pooled, choice, dictionary, cold)
+    own_modes = poles(hypothesis(window, choice.sets[0], 1.0, {}), size)
+    return Block(
+        rivals=rivals,
+        modes=poles(rivals[0], size),
+        own_modes=own_modes,
+        inclusion=inclusion,
+        correlation=correlation(fit.parameters.load),
+        amplitudes=np.abs(fit.state * fit.grid.taper).max(axis=-1),
+        motion=motion,
+        parameters=fit.parameters,
+        memory=replace(
+            carry.remember(carried, window, span),
+            values=dict(zip(rivals[0].slots, rivals[0].mean.tolist(), strict=True)),
+            noise=tuple(fit.parameters.noise.tolist()),
+            band=(float(motion.omega[0]), float(motion.omega[-1])),
+            frequencies=tuple(pole.frequency_hz for pole in own_modes),
+        ),
+        inflation=inflation,
+        excess=float(misfit(fit.cells, fit.parameters, inflation, peaks=True)[1].max()),
+        step=fit.stiffness_step(),
+        nonlinear_gain=fit.nonlinear_gain() if weigh else 0.0,
+        converged=fit.converged,
+        contradiction=contradiction,
+    )
+
+
+def _with_diffusion(
+    fit: Round, likelihood: Quadratic, choice: Choice, dictionary: Dictionary, cold: bool
+) -> tuple[tuple[Hypothesis, ...], dict[Slot, float]]:
+    """Select the diffusion's terms too. Gives the rival equations, and each candidate's inclusion probability."""
+    grid, size, unloaded = fit.grid, fit.grid.motion.size, _unloaded(fit)
     loaded = [i for i in range(size) if Slot(i, "diffusion", ONE) in set(choice.sets[0]) - unloaded]
     even = [Slot(i, "diffusion", term) for i in loaded for term in dictionary.terms(i, size) if _is_even_in(term, i)]
     spread = state_dependence(grid, fit.cells, fit.parameters, fit.smoothed[1], fit.state, even, fit.load)
-    varying = choose(spread, list(spread.keys), _samples(motion), set(), cold)
+    varying = choose(spread, list(spread.keys), _samples(grid.motion), set(), cold)
+    offsets = {slot: fit.terms.offsets[fit.terms.terms.index(slot.term)] for slot in fit.candidates}
     offsets |= {slot: slot.term(*fit.state) @ grid.weights for slot in varying.sets[0]}
     rivals = tuple(
-        hypothesis(pooled + spread, keys + varying.sets[0], weight, offsets, unloaded)
+        hypothesis(likelihood + spread, keys + varying.sets[0], weight, offsets, unloaded)
         for keys, weight in zip(choice.sets, choice.weights, strict=True)
     )
     inclusion = choice.inclusion | varying.inclusion | dict.fromkeys(unloaded, 0.0)
-    own_modes = poles(hypothesis(window, choice.sets[0], 1.0, {}), size)
-    carried = replace(
-        carry.remember(carried, window, span),
-        values=dict(zip(rivals[0].slots, rivals[0].mean.tolist(), strict=True)),
-        noise=tuple(fit.parameters.noise.tolist()),
-        band=(float(motion.omega[0]), float(motion.omega[-1])),
-        frequencies=tuple(pole.frequency_hz for pole in own_modes),
-    )
-    return Block(
-        rivals,
-        poles(rivals[0], size),
-        own_modes,
-        {key: pip for key, pip in inclusion.items() if isinstance(key, Slot)},
-        correlation(fit.parameters.load),
-        np.abs(fit.state * grid.taper).max(axis=-1),
-        motion,
-        fit.parameters,
-        carried,
-        inflation,
-        float(misfit(fit.cells, fit.parameters, inflation, peaks=True)[1].max()),
-        fit.stiffness_step(),
-        fit.nonlinear_gain() if weigh else 0.0,
-        fit.converged,
-        contradiction,
-    )
+    return rivals, {key: pip for key, pip in inclusion.items() if isinstance(key, Slot)}
 
 
 def correlation(covariance: Array) -> Array:

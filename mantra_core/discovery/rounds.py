@@ -169,6 +169,12 @@ def keys_of(size: int, terms: list[Term]) -> list[Any]:
     return [*drift, *load, *(("noise", i) for i in range(size))]
 
 
+def nonzero_keys(linear: Parameters) -> set[Any]:
+    """The parameters that a linear fit has in use. The sensor noise always is."""
+    size = len(linear.noise)
+    return {key for key, value in zip(keys_of(size, []), linear.vector, strict=True) if value} | noises(size)
+
+
 def noises(size: int) -> set[Any]:
     return {("noise", i) for i in range(size)}
 
