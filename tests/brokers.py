@@ -35,8 +35,8 @@ def is_listening(port):
 class Broker:
     """Mosquitto where it is installed, else the embedded broker. It can be stopped and started on the same port."""
 
-    def __init__(self, folder):
-        self.folder, self.port = folder, free_port()
+    def __init__(self, folder, settings="allow_anonymous true"):
+        self.folder, self.port, self.settings = folder, free_port(), settings
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.config = MqttConfig(url=self.url)
         self._running = ExitStack()
@@ -46,7 +46,8 @@ class Broker:
             self._running.enter_context(embedded_broker(self.port))
             return
         settings = self.folder / "mosquitto.conf"
-        settings.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 100000\n")
+        user = "user root\n" * (os.getuid() == 0)  # else it gives up its rights, and cannot read the test's files
+        settings.write_text(f"{user}listener {self.port} 127.0.0.1\nmax_queued_messages 100000\n{self.settings}\n")
         process = subprocess.Popen([MOSQUITTO, "-c", settings], stderr=subprocess.DEVNULL)
         self._running.callback(process.wait)
         self._running.callback(process.terminate)
@@ -77,6 +78,23 @@ class Listener:
     def heard(self, ending):
         """The JSON payloads on topics with this ending; None for an empty one."""
         return [json.loads(m.payload or "null") for m in list(self.messages) if m.topic.endswith(ending)]
+
+
+@pytest.fixture
+def mosquitto(tmp_path_factory):
+    """Starts Mosquitto with these lines in its configuration."""
+    from tests.conftest import require
+
+    require(MOSQUITTO, "Mosquitto")
+    with ExitStack() as stack:
+
+        def start(settings):
+            running = Broker(tmp_path_factory.mktemp("broker"), settings)
+            stack.callback(running.stop)
+            running.start()
+            return running
+
+        yield start
 
 
 @pytest.fixture

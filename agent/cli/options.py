@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -81,6 +82,14 @@ def chosen_structures(structures: Sequence["StructureConfig"], name: str | None)
     if not chosen:
         raise InputError(f"there is no structure {name!r}; the config has {', '.join(s.name for s in structures)}")
     return chosen
+
+
+def parse_time(text: str, option: str) -> float:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{option}: expected a time such as 2026-01-31T14:00:00Z, not {text!r}") from None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 def horizon_seconds(text: str) -> float:

@@ -48,7 +48,7 @@ def replay(
 
     if not (speed == 0 or 1e-3 <= speed < math.inf):
         raise InputError(f"--speed must be at least 0.001, or 0 for no waiting, not {speed:g}")
-    start = None if at is None else _parse_time(at)
+    start = None if at is None else options.parse_time(at, "--at")
     settings = load_config(config)
     structures = options.chosen_structures(settings.structures, structure)
     reading, warn = options.read_options(encoding, decimal, dates, time, time_unit, scale), Warnings()
@@ -91,14 +91,6 @@ def _recent_start(duration: float, speed: float) -> float:
     """The latest start from which no sample is sent before its own time."""
     ahead = duration * max(1 - 1 / speed, 0) if speed else duration
     return float(math.floor(wall_clock() - ahead))
-
-
-def _parse_time(text: str) -> float:
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"--at: expected a time such as 2026-01-31T14:00:00Z, not {text!r}") from None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 def _iso(seconds: float) -> str:

@@ -1,11 +1,12 @@
 """[mqtt]: the broker."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from agent.config.values import Section, TopicLevel
+from agent.config.values import Duration, Section, TopicLevel
 
 LOOPBACK = "127.0.0.1"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -15,12 +16,54 @@ class MqttConfig(Section):
     url: str | None = None  # None: the daemon runs the embedded broker
     embedded_port: Annotated[int, Field(ge=1, le=65535, strict=True)] = 1883
     agent_id: TopicLevel | None = None  # None: made up once and kept in data_dir
+    protocol: Literal["auto", "5", "3.1.1"] = "auto"
+    session_expiry: Annotated[Duration, Field(ge=1, lt=2**32 - 1)] = 30 * 86400.0
+    username: Annotated[str, Field(min_length=1, max_length=1024)] | None = None
+    # The password itself is never part of the configuration, so nothing that prints one can show it.
+    password_file: Path | None = None
+    password_env: Annotated[str, Field(min_length=1)] | None = None
+    ca_file: Path | None = None  # None: the system's certificates
+    cert_file: Path | None = None
+    key_file: Path | None = None  # None: the key is in cert_file
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_password(cls, table: Any) -> Any:
+        if isinstance(table, dict) and "password" in table:
+            raise ValueError("a password is not kept in this file: use password_file or password_env")
+        return table
+
+    @field_validator("protocol", mode="before")
+    @classmethod
+    def _five_needs_no_quotes(cls, protocol: Any) -> Any:
+        return "5" if protocol in (5, "5.0") else protocol
+
+    @field_validator("password_file", "ca_file", "cert_file", "key_file", mode="before")
+    @classmethod
+    def _beside_the_file(cls, path: Any, info: ValidationInfo) -> Path:
+        if not isinstance(path, str | Path) or not str(path).isprintable() or not path:
+            raise ValueError("expected the name of a file (with backslashes, in 'single quotes')")
+        return (info.context or {}).get("folder", Path()) / path
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.password_file and self.password_env:
+            raise ValueError("give password_file or password_env, not both")
+        if (self.password_file or self.password_env) and not self.username:
+            raise ValueError("a password needs a username")
+        if (self.ca_file or self.cert_file or self.key_file) and not self.tls:
+            raise ValueError("certificates are used only with a url that begins mqtts://")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs its cert_file")
+        if self.url is None and (self.username or self.protocol == "5"):
+            raise ValueError("the embedded broker has no accounts and no MQTT 5: set url to your own broker")
+        return self
 
     @field_validator("url")
     @classmethod
     def _check_url(cls, url: str) -> str:
         if "@" in url:  # the value is not repeated, because it may hold a password
-            raise ValueError("expected an address with no user name or password in it")
+            raise ValueError("expected an address with no user name or password in it; see username and password_file")
         try:
             parts = urlsplit(url.strip())
             valid = parts.scheme in _PORTS and parts.port != 0 and parts.path in ("", "/") and not parts.query

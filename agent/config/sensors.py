@@ -1,8 +1,9 @@
 """[[structures.sensors]]: one topic, and the channels in its messages."""
 
-from typing import Annotated, Literal
+from functools import lru_cache
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from agent.config.values import Name, Positive, Section, check_unique, near_miss
 from agent.units import to_si
@@ -17,22 +18,84 @@ _CELSIUS = {
     "degF": (5 / 9, -160 / 9),
     "°F": (5 / 9, -160 / 9),
 }
+Format = Literal["json", "arrow", "raw", "cpsens", "openeew", "sensorlogger", "senml"]
+Text = Annotated[str, Field(min_length=1, max_length=1024)]
+# A key that its format does not read would be ignored in silence, so it is refused.
+_READ_BY = {
+    "fields": ("json", "arrow", "cpsens", "openeew", "sensorlogger", "senml"),
+    "time_field": ("json", "arrow"),
+    "time_unit": ("json", "arrow", "raw"),
+    "stamp": ("json", "raw"),
+    "rate_field": ("json",),
+    "dtype": ("raw", "cpsens"),
+    "byte_order": ("raw",),
+    "time_dtype": ("raw",),
+    "header_bytes": ("raw",),
+}
 
 
 class SensorConfig(Section):
-    topic: Annotated[str, Field(min_length=1, max_length=1024)]
-    format: Literal["json"] = "json"
+    topic: Text
+    format: Format = "json"
     channels: Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_CHANNELS)]
+    fields: tuple[Text, ...] | None = None  # where each channel is in a message; None: under its own name
     quantity: Literal["acceleration", "velocity", "displacement", "temperature"] = "acceleration"
-    unit: str | None = None  # None: the SI unit, or degC
+    unit: str | None = None  # None: the one that the format or the message states, else the SI unit or degC
+    scale: Annotated[float, Field(strict=True)] = 1.0  # units per number sent
     rate: Annotated[Positive, Field(le=MAX_RATE)] | None = None
+    clock: Literal["sensor", "gateway"] = "sensor"
+    time_field: Text | None = None
+    time_unit: Literal["s", "ms", "us", "ns"] = "s"
+    stamp: Literal["first", "last"] = "first"
+    rate_field: Text = "rate"
+    dtype: Literal["int8", "int16", "uint16", "int24", "int32", "float32", "float64"] | None = None
+    byte_order: Literal["little", "big"] = "little"
+    time_dtype: Literal["uint32", "uint64", "float64"] | None = None
+    header_bytes: Annotated[int, Field(ge=0, le=65535, strict=True)] = 0
 
     @field_validator("topic")
     @classmethod
     def _check_topic(cls, topic: str) -> str:
-        if not topic.isprintable() or set(topic) & set("+#"):
-            raise ValueError(f"expected one MQTT topic of printable text, with no wildcard, not {topic!r}")
+        if not topic.isprintable():
+            raise ValueError(f"expected an MQTT topic of printable text, not {topic!r}")
+        *inner, last = levels = topic.split("/")
+        if "#" in inner or any(len(level) > 1 and set(level) & set("+#") for level in levels):
+            raise ValueError(f"a wildcard is a whole level, and # only the last, as in site/+/top; not {topic!r}")
+        if inner[:1] == ["$share"]:
+            raise ValueError(f"a shared subscription would give this daemon only some of the messages on {last!r}")
         return topic
+
+    @field_validator("scale")
+    @classmethod
+    def _check_scale(cls, scale: float) -> float:
+        if not 1e-30 <= abs(scale) <= 1e30:
+            raise ValueError(f"expected the size of one count in `unit`, such as 6.1e-5, not {scale:g}")
+        return scale
+
+    @model_validator(mode="after")
+    def _check_format(self) -> Self:
+        for key, formats in _READ_BY.items():
+            if self.format not in formats and getattr(self, key) != SensorConfig.model_fields[key].default:
+                raise ValueError(f"{key} has no meaning in the format {self.format!r}; it is for {', '.join(formats)}")
+        if self.fields is not None and len(self.fields) != len(self.channels):
+            raise ValueError(f"expected one of `fields` for each of the {len(self.channels)} channels")
+        if self.format == "raw" and self.dtype is None:
+            raise ValueError('the format "raw" needs the type of its numbers, such as dtype = "int16"')
+        if self.format == "raw" and self.rate is None and self.measures_motion:
+            raise ValueError('the format "raw" carries no rate, so it needs `rate`')
+        if self.format in ("openeew", "sensorlogger") and self.fields is None and len(self.channels) > 3:
+            raise ValueError("more than three channels need `fields`, to say which axis each one is")
+        if self.format == "cpsens":
+            self._check_cpsens()
+        return self
+
+    def _check_cpsens(self) -> None:
+        if "data" not in self.topic.split("/") and not self.topic.endswith("#"):
+            raise ValueError('a "cpsens" topic has a level called data, beside which its metadata are found')
+        if len(self.channels) > 1 and not self.has_wildcard:
+            raise ValueError('a "cpsens" topic holds one channel: give each a table, or put + where the topics differ')
+        if self.dtype not in (None, "float32", "float64"):
+            raise ValueError('the format "cpsens" holds float32 or float64')
 
     @field_validator("channels")
     @classmethod
@@ -46,24 +109,30 @@ class SensorConfig(Section):
     @classmethod
     def _check_unit(cls, unit: str, info: ValidationInfo) -> str:
         if "quantity" in info.data:
-            _conversion(unit, info.data["quantity"])
+            conversion(unit, info.data["quantity"])
         return unit
 
     @property
     def measures_motion(self) -> bool:
         return self.quantity != "temperature"
 
+    @property
+    def has_wildcard(self) -> bool:
+        return "+" in self.topic or "#" in self.topic
+
     def to_si(self, values: Array) -> Array:
         """From this sensor's unit to m, m/s, m/s2 or degC."""
-        factor, offset = _conversion(self.unit, self.quantity)
+        factor, offset = conversion(self.unit, self.quantity)
         return values * factor + offset
 
     def from_si(self, values: Array) -> Array:
-        factor, offset = _conversion(self.unit, self.quantity)
+        factor, offset = conversion(self.unit, self.quantity)
         return (values - offset) / factor
 
 
-def _conversion(unit: str | None, quantity: str) -> tuple[float, float]:
+@lru_cache(256)
+def conversion(unit: str | None, quantity: str) -> tuple[float, float]:
+    """The factor and offset that give m, m/s, m/s2 or degC. Raises ValueError."""
     if unit is None:
         return 1.0, 0.0
     if quantity != "temperature":

@@ -1,72 +1,127 @@
-"""From one message to blocks: decode it, give each sample its time, and convert to SI."""
+"""Routes each message to the sensors on its topic, leaves out repeats, and keeps count."""
 
+import hashlib
+import json
 import logging
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 
-import numpy as np
+from paho.mqtt.client import topic_matches_sub
 
 from agent.blocks import Block
-from agent.config import SensorConfig, StructureConfig
-from agent.config.sensors import MAX_RATE
-from agent.ingest.formats import DECODERS
-from agent.ingest.reading import BadMessage, Reading
+from agent.config import StructureConfig
+from agent.ingest.clock import SampleClock
+from agent.ingest.dating import GatewayClock
+from agent.ingest.feed import Feed, SensorHealth
+from agent.ingest.reading import BadMessage
 from agent.logs import Throttle
 
 log = logging.getLogger(__name__)
 
-MAX_MESSAGE_BYTES = 4 << 20
-LAST_TIME = 7_258_118_400  # the year 2200; a stamp in milliseconds lies far beyond it
-LARGEST_SAMPLE = 1e15  # beyond it a number is a logger's mark for "no value"
+SCHEMA = 1
+REMEMBERED = 65_535  # messages: as many as a broker can have sent and not had acknowledged
 
 
 class Intake:
-    """Routes each message to the sensors on its topic. A bad one is counted and logged, and never raises."""
+    """A bad message is counted and logged, and never raises."""
 
     def __init__(self, structures: Iterable[StructureConfig]) -> None:
-        self.refusals = Throttle(log)
-        self._sensors: dict[str, list[tuple[str, SensorConfig]]] = defaultdict(list)
-        for structure in structures:
-            # Temperature first, so that it is in hand when the same message's motion completes a window.
-            for sensor in sorted(structure.sensors, key=lambda sensor: sensor.measures_motion):
-                self._sensors[sensor.topic].append((structure.name, sensor))
+        self.refusals, self.gateway = Throttle(log), GatewayClock()
+        self.feeds = [Feed(structure.name, sensor) for structure in structures for sensor in structure.sensors]
+        self.mark = 0  # of the last message taken
+        self._marks: tuple[set[int], set[int]] = set(), set()  # the newer and the older
+        self._changed: set[Feed] = set()
+        self.feeds_on = lru_cache(4096)(self._feeds_on)
 
     @property
     def topics(self) -> list[str]:
-        return list(self._sensors)
+        return list(dict.fromkeys(topic for feed in self.feeds for topic in feed.topics))
 
-    def take(self, topic: str, payload: bytes) -> list[tuple[str, Block]]:
-        """The message's blocks, each with the name of its structure."""
-        blocks, faults = [], []
+    def health(self) -> list[SensorHealth]:
+        """What each configured sensor has sent. Any thread may ask."""
+        return [feed.health() for feed in self.feeds]
+
+    def take(
+        self, topic: str, payload: bytes, now: float | None = None, again: bool = False
+    ) -> list[tuple[str, Block]]:
+        """The message's blocks, each with its structure's name. `again`: the broker may have sent it before."""
         # A broker goes on sending the topics of an earlier configuration; they have no sensor.
-        for structure, sensor in self._sensors.get(topic, ()):
+        if not (feeds := self.feeds_on(topic)):
+            return []
+        digest = hashlib.sha1(topic.encode() + b"\0" + payload, usedforsecurity=False).digest()
+        self.mark = mark = int.from_bytes(digest[:8], signed=True)
+        seen = mark in self._marks[0] or mark in self._marks[1]
+        now = self.gateway.now() if now is None else now
+        blocks, faults = [], {}
+        for feed in feeds:
+            if seen and (again or feed.stamped):
+                feed.repeated += 1
+                continue
+            self._changed.add(feed)
             try:
-                blocks += [(structure, block) for block in to_blocks(payload, sensor)]
+                blocks += [(feed.structure, block) for block in feed.take(topic, payload, now, _Peers(self, feed))]
             except BadMessage as error:
-                faults.append(str(error))
+                faults[feed] = str(error)
             except Exception as error:  # a decoder's own fault must not stop the other sensors
-                faults.append(f"the decoder failed with {error!r:.200}")
+                faults[feed] = f"the decoder failed with {error!r:.200}"
+        if blocks:
+            self._remember(mark)
         if faults:
-            self.refusals.warn(f"bad message on {topic!r}", "; ".join(dict.fromkeys(faults)))
+            self._refuse(topic, faults, taken=len(faults) < len(feeds))
         return blocks
 
+    def changes(self) -> dict[str, str]:
+        """The state of each sensor that has had a message since the last call, to be stored with its samples."""
+        changed, self._changed = self._changed, set()
+        return {_key(feed): json.dumps({"schema": SCHEMA, **feed.to_json()}) for feed in changed}
 
-def to_blocks(payload: bytes, sensor: SensorConfig) -> list[Block]:
-    """Raises BadMessage."""
-    if len(payload) > MAX_MESSAGE_BYTES:
-        raise BadMessage(f"its {len(payload):,} bytes are over the limit of {MAX_MESSAGE_BYTES:,}")
-    return [_place(reading, sensor) for reading in DECODERS[sensor.format](payload, sensor)]
+    def restore(self, states: Mapping[str, str], marks: Iterable[int]) -> None:
+        self._marks[1].update(marks)
+        for feed in self.feeds:
+            if (state := states.get(_key(feed))) is None:
+                continue
+            try:
+                if (saved := json.loads(state))["schema"] != SCHEMA:
+                    raise ValueError(f"it has format {saved['schema']!r}, not {SCHEMA}")
+                feed.restore(saved)
+            except (ValueError, TypeError, KeyError, AttributeError) as error:
+                log.warning("cannot read the saved clock of %r (%s); starting it afresh", feed.sensor.topic, error)
+
+    def _feeds_on(self, topic: str) -> list[Feed]:
+        def matches(pattern: str) -> bool:  # a pattern as wide as # takes in the daemon's own messages
+            return topic_matches_sub(pattern, topic) and not (pattern[0] in "+#" and topic.startswith("mantra/"))
+
+        feeds = [feed for feed in self.feeds if any(map(matches, feed.topics))]
+        # Temperature first, so that it is in hand when the same message's motion completes a window.
+        return sorted(feeds, key=lambda feed: feed.sensor.measures_motion)
+
+    def _remember(self, mark: int) -> None:
+        if len(self._marks[0]) >= REMEMBERED:
+            self._marks = set(), self._marks[0]
+        self._marks[0].add(mark)
+
+    def _refuse(self, topic: str, faults: dict[Feed, str], taken: bool) -> None:
+        for feed, why in faults.items():
+            if taken and feed.sensor.has_wildcard:  # it was meant for another sensor
+                continue
+            feed.refused += 1
+            feed.last_refusal = f"on {topic!r:.200}, {why}" if feed.sensor.has_wildcard else why
+            self.refusals.warn(f"bad message on {feed.sensor.topic!r}", feed.last_refusal)
 
 
-def _place(reading: Reading, sensor: SensorConfig) -> Block:
-    count = reading.values.shape[1]
-    rate = sensor.rate if reading.rate is None else reading.rate
-    if rate is None and count > 1:
-        raise BadMessage("it holds several samples but no rate, and the sensor has no `rate` in the configuration")
-    if rate is not None and not 1e-6 <= rate <= MAX_RATE:
-        raise BadMessage(f"expected a rate from 1e-6 to {MAX_RATE:g} Hz, not {rate:g}")
-    step = 1 / rate if rate else 0.0
-    if not 0 <= reading.start <= LAST_TIME - count * step:
-        raise BadMessage(f"its time, {reading.start:g}, is not in seconds between 1970 and 2200; is it milliseconds?")
-    values = sensor.to_si(np.where(np.abs(reading.values) < LARGEST_SAMPLE, reading.values, np.nan))
-    return Block(reading.channels, reading.start + step * np.arange(count), values, step)
+class _Peers:
+    """The clocks of a feed's structure, looked up only by the few messages that need them."""
+
+    def __init__(self, intake: Intake, feed: Feed) -> None:
+        self._intake, self._structure = intake, feed.structure
+
+    def __iter__(self) -> Iterator[SampleClock]:
+        feeds = (feed for feed in self._intake.feeds if feed.structure == self._structure)
+        return (clock for feed in feeds for clock in feed.clocks.values())
+
+
+def _key(feed: Feed) -> str:
+    """A clock is kept for as long as nothing changes that it depends on."""
+    sensor = feed.sensor
+    timing = (sensor.format, sensor.rate, sensor.clock, sensor.time_field, sensor.time_unit, sensor.stamp)
+    return json.dumps([feed.structure, sensor.topic, sensor.channels[0], *timing])

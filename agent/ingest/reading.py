@@ -4,6 +4,10 @@ from dataclasses import dataclass
 
 from mantra_core.arrays import Array
 
+MAX_MESSAGE_BYTES = 4 << 20
+MAX_MESSAGE_SAMPLES = 2_000_000  # over all channels
+PER_SECOND = {"s": 1, "ms": 1_000, "us": 1_000_000, "ns": 1_000_000_000}
+
 
 class BadMessage(ValueError):
     """A payload that cannot be used. The text says why, for the installer."""
@@ -11,9 +15,14 @@ class BadMessage(ValueError):
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Reading:
-    """Evenly spaced samples as the sensor sent them: in its unit, and by its clock."""
+    """Samples as the sensor sent them: in its unit, and by its clock. Times are in seconds since 1970."""
 
     channels: tuple[str, ...]
     values: Array  # (channels, samples)
-    start: float  # the first sample's time, in seconds since 1970
-    rate: float | None  # Hz, if the message says
+    stamp: float | None = None  # the time of the first sample, if the message says
+    rate: float | None = None  # Hz, if the message says
+    times: Array | None = None  # in place of `stamp`, where each sample has its own
+    stamps_last: bool = False  # `stamp` is the time of the last sample
+    counter: int | None = None  # how many samples the sensor had taken before these
+    unit: str | None = None  # if the message or its format says
+    relative: bool = False  # `stamp` and `times` count from the moment of arrival

@@ -1,6 +1,11 @@
-"""Recorded samples as the MQTT messages, in the format `json`, that their sensors would have sent."""
+"""Recorded samples as the MQTT messages, in the format `json`, that their sensors would have sent.
+
+Each begins with the key "replay", by which the daemon knows to read it as `json` whatever its sensor's format, and to
+leave its times as they are.
+"""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -35,10 +40,12 @@ def to_messages(batch: Batch, structures: Sequence[StructureConfig], shift: floa
         times = series.times + shift
         values = {name: owner.from_si(samples.values) for name, (owner, samples) in members.items()}
         for start, end, rate in _blocks(series.times, sensor.rate, seconds, MAX_MESSAGE_VALUES // len(members)):
-            body = {"t": times[start]} | ({"rate": rate} if rate else {})
+            body = {"replay": True, "t": times[start]} | ({"rate": rate} if rate else {})
             for name, samples in values.items():
                 body[name] = samples[start:end].tolist() if rate else samples[start]
-            messages.append(Message(times[end - 1], topic, json.dumps(body, separators=(",", ":"))))
+            messages.append(
+                Message(times[end - 1], re.sub("[+#]", "replay", topic), json.dumps(body, separators=(",", ":")))
+            )
     return sorted(messages, key=lambda message: message.due)
 
 

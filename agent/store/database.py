@@ -10,19 +10,32 @@ from typing import Any
 from agent.errors import InputError
 
 
+class Damaged(InputError):
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(f"cannot open {path}: {cause}; restore it, or move it away to start afresh")
+        self.cause = cause
+
+
 class Database:
     """`migrations[i]` is the SQL that takes the file from version i to i + 1. Only ever append to that list."""
 
-    def __init__(self, path: Path, migrations: Sequence[str]) -> None:
-        self._lock = threading.RLock()
-        try:
+    def __init__(self, path: Path, migrations: Sequence[str], shrinks: bool = False) -> None:
+        self._path, self._lock = path, threading.RLock()
+        with self._opening():
             self._connection = sqlite3.connect(path, check_same_thread=False)
+            if shrinks and self.query("PRAGMA page_count") == [(0,)]:
+                self._connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
             self._migrate(path, migrations)
+
+    @contextmanager
+    def _opening(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            raise InputError(f"cannot open {self._path}: {error}") from None
         except sqlite3.DatabaseError as error:
-            cure = (
-                "" if isinstance(error, sqlite3.OperationalError) else "; restore it, or move it away to start afresh"
-            )
-            raise InputError(f"cannot open {path}: {error}{cure}") from None
+            self.close()
+            raise Damaged(self._path, str(error)) from None
 
     def _migrate(self, path: Path, migrations: Sequence[str]) -> None:
         [(version,)] = self.query("PRAGMA user_version")
@@ -33,6 +46,8 @@ class Database:
             )
         # FULL: a commit has reached the disk when it returns, so it outlasts a power cut.
         self._connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+        # Spare an SD card the zeroing of deleted rows, and give back the room of a large transaction.
+        self._connection.executescript("PRAGMA secure_delete = OFF; PRAGMA journal_size_limit = 16480032")
         for number, script in enumerate(migrations[version:], version + 1):
             self._connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
 
@@ -45,6 +60,39 @@ class Database:
         with self._lock:
             return self._connection.execute(sql, parameters).fetchall()
 
+    def verify(self) -> None:
+        """Read the whole file. Raises Damaged."""
+        with self._opening():
+            if (found := self.query("PRAGMA quick_check(1)")[0][0]) != "ok":
+                raise sqlite3.DatabaseError(found.splitlines()[-1])
+
+    def frames_in_log(self) -> float:
+        """How many pages of the write-ahead log belong to whole commits; infinite if a full disk hides that."""
+        try:
+            return self.query("PRAGMA wal_checkpoint(PASSIVE)")[0][1]
+        except sqlite3.OperationalError:
+            return float("inf")
+
+    def shrink(self, spare: int) -> None:
+        """Give back the unused room beyond `spare` bytes, in a file that `shrinks`."""
+        with self._lock:
+            [(free,)], [(size,)] = self.query("PRAGMA freelist_count"), self.query("PRAGMA page_size")
+            if free * size > spare:
+                self._connection.executescript(f"PRAGMA incremental_vacuum({free - spare // size + 1})")
+
     def close(self) -> None:
         with self._lock:
             self._connection.close()
+
+
+def open_to_read(path: Path, versions: int) -> sqlite3.Connection:
+    """For another process than the daemon. Raises InputError."""
+    try:
+        connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+        [(version,)] = connection.execute("PRAGMA user_version")
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    if version != versions:
+        connection.close()
+        raise InputError(f"{path} has format {version}, not {versions}: run the daemon of this version on it first")
+    return connection

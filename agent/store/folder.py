@@ -5,10 +5,12 @@ import os
 import re
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from agent.errors import InputError
+
+_RESERVE, _RESERVE_BYTES = "reserve", 512 << 10
 
 
 @contextmanager
@@ -24,6 +26,7 @@ def claim(data_dir: Path) -> Iterator[str]:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"another `mantra run` is using {data_dir}; stop it, or change data_dir") from None
+        (data_dir / _RESERVE).unlink(missing_ok=True)
         file.seek(0)
         name = file.read(100).strip()
         if not re.fullmatch(rb"[\w-]{1,64}", name):
@@ -32,3 +35,10 @@ def claim(data_dir: Path) -> Iterator[str]:
             file.write(name + b"\n")
             os.fsync(file.fileno())
         yield name.decode()
+
+
+def keep_reserve(data_dir: Path) -> None:
+    """Room that `claim` frees at the next start, because not even a database can be opened on a disk that is full."""
+    with suppress(OSError):
+        if not (path := data_dir / _RESERVE).exists() or path.stat().st_size < _RESERVE_BYTES:
+            path.write_bytes(bytes(_RESERVE_BYTES))

@@ -1,71 +1,185 @@
 """Every block of samples, in the order it came. It is also the queue between ingest and analysis."""
 
 import json
-from collections.abc import Sequence
+import threading
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from agent.blocks import Block
 from agent.store.database import Database
+from agent.store.recovery import recover
 
+FILE = "journal.db"
 MIGRATIONS = (
     """
     CREATE TABLE blocks (
-        position INTEGER PRIMARY KEY AUTOINCREMENT,
+        position INTEGER PRIMARY KEY,
         structure TEXT NOT NULL,
+        message INTEGER NOT NULL,
         channels TEXT NOT NULL,
         step REAL NOT NULL,
-        times BLOB NOT NULL,
+        start REAL NOT NULL,
+        times BLOB,
         samples BLOB NOT NULL
     );
-    CREATE INDEX blocks_by_structure ON blocks (structure, position)
+    CREATE INDEX blocks_by_structure ON blocks (structure, position);
+    CREATE TABLE archived (structure TEXT PRIMARY KEY, position INTEGER NOT NULL);
+    CREATE TABLE sensors (sensor TEXT PRIMARY KEY, state TEXT NOT NULL)
     """,
 )
-READ_BYTES = 1 << 20
+READ_BYTES, READ_ROWS = 1 << 20, 1000
+SELECT = "SELECT * FROM blocks WHERE structure = ? AND position > ? ORDER BY position"
+_ROW_BYTES = 400  # that a row takes in memory, beside its samples
 _FLOAT = "<f8"
 
 
-class Journal:
-    def __init__(self, data_dir: Path) -> None:
-        self._database = Database(data_dir / "journal.db", MIGRATIONS)
+class Row(NamedTuple):
+    position: int
+    structure: str
+    message: int  # a hash of the message that it came from, by which a repeat is known after a restart
+    channels: str
+    step: float
+    start: float
+    times: bytes | None  # None where they are start, start + step, ...
+    samples: bytes
 
-    def append(self, blocks: Sequence[tuple[str, Block]]) -> None:
-        """All or none, and on the disk when this returns. Each block comes with its structure's name."""
+    def block(self) -> Block:
+        channels = _channels(self.channels)
+        values = np.frombuffer(self.samples, _FLOAT).reshape(len(channels), -1)
+        if self.times is None:
+            return Block(channels, self.start + self.step * np.arange(values.shape[1]), values, self.step)
+        return Block(channels, np.frombuffer(self.times, _FLOAT), values, self.step)
+
+
+class Journal:
+    """One thread appends. Any may read."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self._database = recover(data_dir / FILE, lambda path: Database(path, MIGRATIONS, shrinks=True))
+        ends = "SELECT max(position) FROM blocks UNION ALL SELECT max(position) FROM archived"
+        self._position = max(position or 0 for (position,) in self._database.query(ends))
+        self._lock = threading.RLock()
+        self._held: list[Row] = []  # what the disk has refused
+        self._states: dict[str, str] = {}
+        self.held_bytes = 0
+
+    def append(
+        self, blocks: Sequence[tuple[str, Block]], messages: Sequence[int] = (), states: Mapping[str, str] | None = None
+    ) -> None:
+        """On the disk when this returns, with the sensors' `states`. Each block comes with its structure's name.
+
+        Raises sqlite3.OperationalError if the disk refuses. The blocks are then held in memory, where `read` finds
+        them so that analysis goes on, and the next call tries them again.
+        """
+        with self._lock:
+            self.hold(blocks, messages, states)
+            with self._database.transaction() as sql:
+                sql.executemany("INSERT OR REPLACE INTO blocks VALUES (?,?,?,?,?,?,?,?)", self._held)
+                sql.executemany("INSERT OR REPLACE INTO sensors VALUES (?,?)", self._states.items())
+            self._held, self._states, self.held_bytes = [], {}, 0
+
+    def hold(
+        self, blocks: Sequence[tuple[str, Block]], messages: Sequence[int] = (), states: Mapping[str, str] | None = None
+    ) -> None:
+        """As `append`, but left for the next one to write."""
         rows = [
-            (name, json.dumps(b.channels), b.step, b.times.astype(_FLOAT).tobytes(), b.values.astype(_FLOAT).tobytes())
-            for name, b in blocks
+            _row(self._position + 1 + index, name, messages[index] if messages else 0, block)
+            for index, (name, block) in enumerate(blocks)
         ]
-        with self._database.transaction() as sql:
-            sql.executemany("INSERT INTO blocks (structure, channels, step, times, samples) VALUES (?,?,?,?,?)", rows)
+        with self._lock:
+            self._held += rows
+            self._states |= states or {}
+            self._position += len(rows)
+            self.held_bytes += sum(len(row.samples) + len(row.times or b"") + _ROW_BYTES for row in rows)
 
     def read(self, structure: str, after: int) -> list[tuple[int, Block]]:
         """The structure's next blocks with their positions, about READ_BYTES of them; none at the end."""
-        query = "SELECT position, channels, step, times, samples FROM blocks WHERE structure = ? AND position > ?"
-        rows, size = [], 0
-        with (
-            self._database.transaction() as sql,
-            closing(sql.execute(f"{query} ORDER BY position LIMIT 1000", (structure, after))) as cursor,
-        ):
-            for row in cursor:
-                rows.append(row)
-                if (size := size + len(row[-1])) >= READ_BYTES:
-                    break
-        return [(position, _block(*columns)) for position, *columns in rows]
+        with self._lock:
+            with self._database.transaction() as sql, closing(sql.execute(SELECT, (structure, after))) as cursor:
+                rows = take(map(Row._make, cursor), READ_BYTES, READ_ROWS)
+            rows = rows or take(self._held_after(structure, after), READ_BYTES, READ_ROWS)
+        return [(row.position, row.block()) for row in rows]
 
     def last_position(self, structure: str) -> int:
-        return self._database.query("SELECT max(position) FROM blocks WHERE structure = ?", structure)[0][0] or 0
+        """Of all that the structure has ever sent, archived or not; 0 for none."""
+        query = (
+            "SELECT max(position) FROM blocks WHERE structure = ?1 "
+            "UNION ALL SELECT position FROM archived WHERE structure = ?1"
+        )
+        with self._lock:
+            held = next((row.position for row in reversed(self._held) if row.structure == structure), 0)
+            return held or max(position or 0 for (position,) in self._database.query(query, structure))
+
+    def continue_after(self, position: int) -> None:
+        """Analysis may have seen rows that never reached the disk. New ones must not be taken for those."""
+        self._position = max(self._position, position)
+
+    def sensor_states(self) -> dict[str, str]:
+        return dict(self._database.query("SELECT sensor, state FROM sensors"))
+
+    def recent_messages(self, count: int) -> list[int]:
+        rows = self._database.query("SELECT message FROM blocks ORDER BY position DESC LIMIT ?", count)
+        return [message for (message,) in rows]
+
+    def structures(self) -> list[str]:
+        return [name for (name,) in self._database.query("SELECT DISTINCT structure FROM blocks")]
+
+    def extent(self, structure: str, through: int, most: int) -> tuple[int, int]:
+        """How many rows lie up to this position, counting no more than `most`, and the bytes of their samples."""
+        rows = "SELECT length(samples) AS size FROM blocks WHERE structure = ? AND position <= ? LIMIT ?"
+        return self._database.query(f"SELECT count(*), coalesce(sum(size), 0) FROM ({rows})", structure, through, most)[
+            0
+        ]
+
+    def oldest(self, structure: str, through: int, size: int, count: int) -> list[Row]:
+        """The first rows on the disk, up to this position."""
+        with self._database.transaction() as sql, closing(sql.execute(SELECT, (structure, 0))) as cursor:
+            return [row for row in take(map(Row._make, cursor), size, count) if row.position <= through]
+
+    def discard(self, structure: str, through: int) -> None:
+        """Once these rows are in the archive. Their room is used again, and given back only after a backlog."""
+        with self._database.transaction() as sql:
+            sql.execute("DELETE FROM blocks WHERE structure = ? AND position <= ?", (structure, through))
+            sql.execute("INSERT OR REPLACE INTO archived VALUES (?,?)", (structure, through))
+        self._database.shrink(spare=64 << 20)
 
     def close(self) -> None:
         self._database.close()
 
+    def _held_after(self, structure: str, after: int) -> Iterator[Row]:
+        first = bisect_right(self._held, after, key=lambda row: row.position)
+        return (row for row in islice(self._held, first, None) if row.structure == structure)
 
-def _block(names: str, step: float, times: bytes, samples: bytes) -> Block:
-    channels = _channels(names)
-    values = np.frombuffer(samples, _FLOAT).reshape(len(channels), -1)
-    return Block(channels, np.frombuffer(times, _FLOAT), values, step)
+
+def take(rows: Iterable[Row], size: int, count: int) -> list[Row]:
+    """The next rows, until they hold `size` bytes of samples or there are `count` of them."""
+    taken = []
+    for row in islice(rows, count):
+        taken.append(row)
+        if (size := size - len(row.samples)) <= 0:
+            break
+    return taken
+
+
+def _row(position: int, structure: str, message: int, block: Block) -> Row:
+    start, times = block.start, block.times.astype(_FLOAT, copy=False).tobytes()
+    even = times == (start + block.step * np.arange(len(block.times))).tobytes()
+    samples = block.values.astype(_FLOAT, copy=False).tobytes()
+    return Row(
+        position, structure, message, _names(block.channels), block.step, start, None if even else times, samples
+    )
+
+
+@lru_cache(1024)
+def _names(channels: tuple[str, ...]) -> str:
+    return json.dumps(channels)
 
 
 @lru_cache(1024)

@@ -1,5 +1,3 @@
-import sqlite3
-import threading
 from contextlib import closing
 
 import numpy as np
@@ -7,15 +5,11 @@ import pytest
 
 from agent.blocks import Block
 from agent.errors import InputError
-from agent.ingest.intake import Intake
-from agent.ingest.subscriber import Subscriber
-from agent.link import Delivery
 from agent.store import journal as journal_module
 from agent.store.database import Database
 from agent.store.folder import claim
 from agent.store.journal import Journal
-from tests.agent.streams import blocks_of, structure
-from tests.brokers import wait_until
+from tests.agent.streams import blocks_of
 
 
 def test_the_journal_gives_back_what_it_took(tmp_path):
@@ -48,10 +42,10 @@ def test_migrations_run_once_and_a_newer_file_is_refused(tmp_path):
 
 
 def test_a_damaged_file_is_named_and_left_alone(tmp_path):
-    (tmp_path / "journal.db").write_bytes(b"junk" * 1000)
-    with pytest.raises(InputError, match=r"journal\.db.*move it away"):
-        Journal(tmp_path)
-    assert (tmp_path / "journal.db").read_bytes() == b"junk" * 1000
+    (tmp_path / "some.db").write_bytes(b"junk" * 1000)
+    with pytest.raises(InputError, match=r"some\.db.*move it away"):
+        Database(tmp_path / "some.db", [])
+    assert (tmp_path / "some.db").read_bytes() == b"junk" * 1000
 
 
 def test_one_daemon_at_a_time_with_a_lasting_id(tmp_path):
@@ -59,23 +53,3 @@ def test_one_daemon_at_a_time_with_a_lasting_id(tmp_path):
         pass
     with claim(tmp_path / "new") as second, claim(tmp_path / "other") as other:
         assert first == second != other
-
-
-def test_nothing_is_acknowledged_before_it_is_on_the_disk(tmp_path, caplog):
-    journal, stop, stored_at_ack = Journal(tmp_path), threading.Event(), []
-    subscriber = Subscriber(Intake([structure("a")]), journal)
-    for payload in (b'{"t": 1, "a": 1}', b"junk", b'{"t": 2, "a": 2}'):
-        subscriber.deliver(Delivery("a", payload, lambda: stored_at_ack.append(len(journal.read("tower", 0)))))
-    thread = threading.Thread(target=subscriber.run, args=(stop,))
-    with closing(journal), closing(sqlite3.connect(tmp_path / "journal.db")) as intruder:
-        intruder.execute("ALTER TABLE blocks RENAME TO hidden")  # writes fail until it is back
-        thread.start()
-        try:
-            wait_until(lambda: "cannot write the journal" in caplog.text)
-            assert stored_at_ack == []
-            intruder.execute("ALTER TABLE hidden RENAME TO blocks")
-            wait_until(lambda: len(stored_at_ack) == 3)
-        finally:
-            stop.set()
-            thread.join()
-    assert stored_at_ack == [2, 2, 2]

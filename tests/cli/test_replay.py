@@ -60,7 +60,7 @@ def test_samples_keep_their_times_and_gaps_and_take_the_configured_units(replay,
         heard_times, heard = samples(listener, channel)
         np.testing.assert_allclose(heard_times, times[np.isfinite(column)], rtol=0, atol=1e-5)
         np.testing.assert_allclose(heard, 1000 * column[np.isfinite(column)])
-    assert listener.heard("site/air") == [{"t": EPOCH + 1800, "temperature": pytest.approx(284.65)}]
+    assert listener.heard("site/air") == [{"replay": True, "t": EPOCH + 1800, "temperature": pytest.approx(284.65)}]
 
 
 def test_the_building_has_no_heading_and_no_time(replay, data):

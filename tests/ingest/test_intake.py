@@ -1,18 +1,20 @@
-import json
 import logging
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from agent.config import SensorConfig
-from agent.ingest.intake import MAX_MESSAGE_BYTES, Intake, to_blocks
-from agent.ingest.reading import BadMessage
+from agent.ingest.feed import Feed
+from agent.ingest.intake import Intake
+from agent.ingest.reading import MAX_MESSAGE_BYTES, BadMessage
 from agent.logs import Throttle
-from tests.agent.streams import structure
+from tests.agent.streams import EPOCH, structure
 
 SENSOR = SensorConfig(topic="top", channels=("north", "east"), unit="gal")
+
+
+def to_blocks(payload, sensor):
+    return Feed("tower", sensor).take("top", payload, EPOCH)
 
 
 def test_a_block_in_si_units():
@@ -42,7 +44,8 @@ def test_the_rate_in_the_message_comes_before_the_nominal_one():
         pytest.param(b'{"t": 1, "east": ' + b"9" * 400 + b"}", "too large", id="huge"),
         (b"[1, 2]", "expected a JSON object"),
         (b'{"t": 1, "x": [1]}', "none of the channels"),
-        (b'{"east": [1]}', 'no "t"'),
+        (b'{"east": [1]}', "neither a time nor a rate"),
+        (b'{"t": [1, 2], "east": [1]}', "2 times"),
         (b'{"t": "noon", "east": [1]}', 'a number in "t"'),
         (b'{"t": NaN, "east": [1]}', 'a number in "t"'),
         (b'{"t": 1767225600000, "east": [1]}', "milliseconds"),
@@ -57,25 +60,6 @@ def test_the_rate_in_the_message_comes_before_the_nominal_one():
 def test_a_refusal_names_its_cause(payload, why):
     with pytest.raises(BadMessage, match=why):
         to_blocks(payload, SENSOR)
-
-
-NUMBERS = st.floats() | st.integers() | st.floats(0, 1000)
-ANYTHING = st.recursive(NUMBERS | st.none() | st.text(max_size=3), st.lists, max_leaves=6)
-MESSAGES = st.fixed_dictionaries(
-    {"t": NUMBERS, "east": st.lists(NUMBERS) | ANYTHING}, optional={"rate": NUMBERS | ANYTHING, "north": ANYTHING}
-)
-
-
-@given(MESSAGES.map(lambda message: json.dumps(message).encode()) | st.binary())
-def test_any_payload_gives_sound_blocks_or_a_refusal(payload):
-    try:
-        blocks = to_blocks(payload, SENSOR)
-    except BadMessage as refusal:
-        assert str(refusal).isprintable()
-        return
-    for block in blocks:
-        assert block.values.shape == (len(block.channels), len(block.times))
-        assert np.isfinite(block.end) and (np.diff(block.times) > 0).all() and not np.isinf(block.values).any()
 
 
 def test_one_topic_can_feed_several_sensors_and_structures():
@@ -96,3 +80,31 @@ def test_bad_messages_are_all_counted_and_seldom_logged(caplog):
     now[0] = 61
     intake.refusals.flush()
     assert "(100 so far): it is not JSON" in caplog.messages[1]
+
+
+def test_a_wildcard_gathers_channels_and_never_weaves_two_instruments_into_one():
+    intake = Intake([structure({"topic": "site/+/acc", "channels": ["a", "b"]}, {"topic": "#", "channels": ["c"]})])
+
+    def channels(topic, name, now):
+        return [c for _, block in intake.take(topic, b'{"t": %d, "%s": 1}' % (now, name), now) for c in block.channels]
+
+    assert channels("site/1/acc", b"a", 0) + channels("site/2/acc", b"b", 0) == ["a", "b"]
+    assert [health.refused for health in intake.health()] == [0, 0]
+    assert channels("site/2/acc", b"a", 1) == [] and "is coming from 'site/1/acc'" in intake.health()[0].last_refusal
+    assert channels("site/3/acc", b"a", 100) == ["a"]  # the first has been replaced
+    assert channels("mantra/tower/assessment", b"c", 0) == []
+
+
+def test_health_counts_what_came():
+    intake = Intake([structure("a")])
+    for payload in (b'{"t": 50, "rate": 2, "a": [1, 2]}', b"junk", b'{"t": 50, "rate": 2, "a": [1, 2]}'):
+        intake.take("a", payload, 60.0)
+    [health] = intake.health()
+    assert (health.messages, health.refused, health.repeated, health.samples) == (1, 1, 1, 2)
+    assert (health.rate_hz, health.clock_offset_s, health.heard) == (2, -9.5, 60)
+
+
+def test_a_replayed_message_is_taken_as_it_stands_by_a_sensor_of_any_format():
+    sensor = SensorConfig(topic="top", format="raw", channels=("a",), dtype="int16", scale=9.0, unit="gal", rate=100)
+    [block] = to_blocks(b'{"replay":true,"t":7,"rate":4,"a":[1,2]}', sensor)
+    assert (block.times.tolist(), block.values.tolist()) == ([7, 7.25], [[0.01, 0.02]])

@@ -1,0 +1,64 @@
+"""`mantra check`"""
+
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from agent.cli import options
+from agent.errors import InputError
+
+
+def check(
+    config: options.ConfigOption = Path("config.toml"),
+    seconds: Annotated[float, typer.Option(metavar="N", help="How long to listen; 0 checks only the file.")] = 8,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
+) -> None:
+    """Validate the configuration, then say what each sensor sends.
+
+    Exits with 1 if a sensor has a problem.
+    """
+    from agent.cli.printing import printable
+    from agent.cli.progress import working
+    from agent.config import load_config
+    from agent.connection import new_client
+    from agent.ingest.survey import survey
+
+    if not 0 <= seconds <= 86400:
+        raise InputError(f"--seconds must be from 0 to 86400, not {seconds:g}")
+    settings = load_config(config)
+    new_client(settings.mqtt)  # reads the password and the certificates
+    print(f"{config} is valid.", file=sys.stderr if as_json else sys.stdout, flush=True)
+    sensors = []
+    if seconds:
+        with working("Listening to the broker at {}:{}".format(*settings.mqtt.address), seconds) as advance:
+            sensors = survey(settings, seconds, advance)
+    fine = not any(sensor["problems"] for sensor in sensors)
+    if as_json:
+        print(json.dumps({"type": "check", "schema": 1, "ok": fine, "sensors": sensors}, allow_nan=False))
+    else:
+        for sensor in sensors:
+            print("", *map(printable, _lines(sensor)), sep="\n")
+    raise typer.Exit(0 if fine else 1)
+
+
+def _lines(sensor: dict[str, Any]) -> Iterator[str]:
+    yield f"{sensor['structure']}, {sensor['topic']}: {sensor['status']}"
+    if sensor["samples"]:
+        facts = [f"{sensor['messages']} messages", f"read as {sensor['unit']}"]
+        if sensor["rate_hz"]:
+            facts.append(f"{sensor['rate_hz']:.5g} Hz")
+        if sensor["clock_offset_s"] is not None:
+            facts.append(f"clock offset {sensor['clock_offset_s']:+,.2f} s")
+        if sensor["jitter_s"] is not None:
+            facts.append(f"jitter {1000 * sensor['jitter_s']:.0f} ms")
+        yield f"  {', '.join(facts)}"
+    width, unit = max(len(channel["name"]) for channel in sensor["channels"]), sensor["level_unit"]
+    for channel in sensor["channels"]:
+        if channel["samples"]:
+            yield f"  {channel['name']:<{width}}  RMS {channel['rms']:.3g} {unit} about a mean of {channel['mean']:.3g}"
+    yield from (f"  problem: {problem}" for problem in sensor["problems"])
+    yield from (f"  note: {note}" for note in sensor["notes"])

@@ -1,0 +1,138 @@
+"""Writing stored samples and assessments to the files that people open."""
+
+import json
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from agent.config import StructureConfig
+from agent.errors import InputError
+from agent.store import history, samples
+from agent.store.archive import TIME
+from agent.store.database import open_to_read
+
+_FORMULA = ("=", "+", "-", "@")  # a spreadsheet runs a cell that begins so
+_TEXT = ("structure", "status", "reason", "warnings")
+_MODE = ("frequency_hz", "frequency_sd", "damping_ratio", "damping_sd")
+
+
+def export_samples(
+    data_dir: Path,
+    structures: Sequence[StructureConfig],
+    out: Path,
+    span: tuple[float, float],
+    advance: Callable[[float], None] = lambda _: None,
+) -> int:
+    """Returns the number of rows. With several structures a column is called structure/channel."""
+    with _draft(out) as draft:
+        parts = []
+        columns: dict[str, None] = {}
+        for structure in structures:
+            prefix = f"{structure.name}/" if len(structures) > 1 else ""
+            own = samples.stored_parts(data_dir, structure.name, draft.parent)
+            # Channels that have left the configuration come last.
+            names = {name: prefix + name for name in (*structure.channels, *(c for p in own for c in p.channels))}
+            parts += [(part, names) for part in own]
+            columns |= dict.fromkeys(names.values())
+
+        def tables() -> Iterator[pa.Table]:
+            first, last = min((p.first for p, _ in parts), default=0), max((p.last for p, _ in parts), default=0)
+            for table in samples.tables(parts, list(columns), *span):
+                yield table
+                advance((table["time"][-1].value - first) / max(last - first, 1))
+
+        return _write(draft, samples.schema(list(columns)), tables())
+
+
+def export_assessments(data_dir: Path, names: Sequence[str], out: Path, span: tuple[float, float]) -> int:
+    """As they were published, or as a table with the modes and P_f of each. Returns how many."""
+    query = (
+        "SELECT start_time, end_time, document FROM assessments WHERE structure IN (SELECT value FROM json_each(?)) "
+        "AND end_time > ? AND end_time <= ? ORDER BY end_time, number"
+    )
+    with _draft(out) as draft, closing(open_to_read(data_dir / "history.db", len(history.MIGRATIONS))) as sql:
+        sql.execute("BEGIN")  # both passes see the same rows
+
+        def stored() -> Iterator[tuple[float, float, str]]:
+            return sql.execute(query, (json.dumps(names), *span))
+
+        if out.suffix.lower() in (".json", ".jsonl"):
+            return _write_documents(draft, (document for *_, document in stored()))
+        kinds = {"structure": pa.string(), "start": TIME, "end": TIME} | dict.fromkeys(_TEXT, pa.string())
+        for row in stored():
+            kinds |= {key: pa.float64() for key in _flat(*row) if key not in kinds}
+        schema, rows = pa.schema(kinds.items()), (_flat(*row) for row in stored())
+        return _write(draft, schema, (pa.Table.from_pylist(some, schema) for some in _batches(rows)))
+
+
+def _flat(start: float, end: float, text: str) -> dict[str, Any]:
+    document = json.loads(text)
+    row = {key: document.get(key) for key in _TEXT} | {"start": round(1e6 * start), "end": round(1e6 * end)}
+    row["warnings"] = "; ".join(document.get("warnings") or ())
+    for number, mode in enumerate(document.get("modes") or (), 1):
+        row |= {f"{key}_{number}": mode.get(key) for key in _MODE}
+    for result in document.get("reliability") or ():
+        about = f"{result['limit']}/{result.get('load', 'measured')}"
+        row |= {f"{key}/{about}": (result.get(key) or [None])[-1] for key in ("pf", "pf_low", "pf_high")}
+        row[f"beta/{about}"] = result.get("beta")
+    return row | {f"temperature_c/{name}": value for name, value in (document.get("temperature_c") or {}).items()}
+
+
+def _batches(rows: Iterator[dict[str, Any]]) -> Iterator[list[dict[str, Any]]]:
+    while some := list(islice(rows, 5000)):
+        yield some
+
+
+def _write_documents(path: Path, documents: Iterable[str]) -> int:
+    as_list, count = path.suffix.lower() == ".json", 0
+    with path.open("w", encoding="utf-8") as file:
+        file.write("[\n" * as_list)
+        for count, document in enumerate(documents, 1):
+            file.write(f"{',' * (as_list and count > 1)}{document}\n")
+        file.write("]\n" * as_list)
+    return count
+
+
+def _write(path: Path, schema: pa.Schema, tables: Iterable[pa.Table]) -> int:
+    as_text, rows = path.suffix.lower() == ".csv", 0
+    if as_text:
+        writer = pyarrow.csv.CSVWriter(str(path), _inert(schema.empty_table()).schema)
+    else:
+        writer = pq.ParquetWriter(path, schema, compression="zstd")
+    with writer:
+        for table in tables:
+            writer.write_table(_inert(table) if as_text else table)
+            rows += table.num_rows
+    return rows
+
+
+def _inert(table: pa.Table) -> pa.Table:
+    """With an apostrophe before any text that a spreadsheet would take for a formula."""
+
+    def text(value: str | None) -> str | None:
+        return f"'{value}" if value and value.lstrip().startswith(_FORMULA) else value
+
+    columns = [
+        pa.array(map(text, column.to_pylist()), pa.string()) if column.type == pa.string() else column
+        for column in table.columns
+    ]
+    return pa.table(columns, names=[text(name) for name in table.column_names])
+
+
+@contextmanager
+def _draft(out: Path) -> Iterator[Path]:
+    """A file that takes the place of `out` only when it is whole. It is on the same disk: /tmp may be memory."""
+    with TemporaryDirectory(prefix=".mantra-", dir=out.parent) as scratch:
+        try:
+            yield (draft := Path(scratch) / f"draft{out.suffix}")
+        except sqlite3.DatabaseError as error:
+            raise InputError(f"cannot read what the daemon has stored: {error}") from None
+        draft.replace(out)

@@ -1,0 +1,75 @@
+"""What the formats that are JSON have in common: parsing it, and taking numbers and times out of it."""
+
+import codecs
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from pydantic_core import from_json
+
+from agent.config import SensorConfig
+from agent.ingest.reading import PER_SECOND, BadMessage
+from mantra_core.arrays import Array
+
+_SAMPLE_TYPES = {float, int, type(None)}
+_AXES = ("x", "y", "z")
+
+
+def parse(payload: bytes) -> Any:
+    """The parser takes NaN, as Python's publishers write it, and refuses more than 200 levels of nesting."""
+    try:  # firmware in C often sends a string's closing zero too
+        return from_json(payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0"))
+    except ValueError as error:
+        raise BadMessage(f"it is not JSON ({error}); it begins {payload[:40]!r}") from None
+
+
+def parse_object(payload: bytes) -> dict[str, Any]:
+    if not isinstance(message := parse(payload), dict):
+        raise BadMessage(f"expected a JSON object; it begins {payload[:40]!r}")
+    return message
+
+
+def samples(found: Mapping[str, Any]) -> Array:
+    """A row for each channel, from a list of numbers or from one number."""
+    rows = [value if type(value) is list else [value] for value in found.values()]
+    for channel, row in zip(found, rows, strict=True):
+        if not _SAMPLE_TYPES.issuperset(map(type, row)):  # NumPy would take "1.5" and true as numbers
+            stranger = next(sample for sample in row if type(sample) not in _SAMPLE_TYPES)
+            raise BadMessage(f"expected numbers or null in {channel!r}, not {shown(stranger)}")
+        if len(row) != len(rows[0]):
+            raise BadMessage(f"its channels differ in length: {dict(zip(found, map(len, rows), strict=True))!r:.200}")
+    try:
+        return np.array(rows, float)
+    except OverflowError:
+        raise BadMessage("it holds a number too large to be a sample") from None
+
+
+def number(value: Any, key: str) -> float:
+    if type(value) not in (float, int) or not abs(value) < 1e300:
+        raise BadMessage(f'expected a number in "{key}", not {shown(value)}')
+    return float(value)
+
+
+def moment(value: Any, key: str, unit: str = "s") -> float:
+    """Seconds since 1970, from a number of `unit` or from ISO 8601 text. Text with no zone is UTC."""
+    if isinstance(value, str):
+        with suppress(ValueError):  # 64-bit counts are often quoted, because JavaScript would round them
+            return number(float(value), key) / PER_SECOND[unit]
+        try:
+            time = datetime.fromisoformat(value)
+            return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+        except ValueError:
+            raise BadMessage(f'expected a number in "{key}", or an ISO 8601 time, not {shown(value)}') from None
+    return number(value, key) / PER_SECOND[unit]
+
+
+def axes(sensor: SensorConfig) -> dict[str, str]:
+    """Each channel's axis: as `fields` says, else by its name if all are called x, y or z, else by its place."""
+    named = sensor.fields or (sensor.channels if set(sensor.channels) <= set(_AXES) else _AXES)
+    return dict(zip(sensor.channels, named, strict=False))
+
+
+def shown(value: Any) -> str:
+    return "a list" if isinstance(value, list) else "an object" if isinstance(value, dict) else f"{value!r:.40}"

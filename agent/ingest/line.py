@@ -1,0 +1,72 @@
+"""The straight line through a sensor's stamps, against the count of its samples."""
+
+import math
+from dataclasses import dataclass
+
+RATE_DOUBT = 0.05  # how far a MEMS sensor's true rate may be from its nominal one, as a standard deviation
+RATE_WANDER = 1e-4**2 / 600  # variance of the relative rate per second: 100 ppm in ten minutes, as the air warms
+FIRST_JITTER = 0.03  # seconds
+_MEMORY = 100  # messages
+_MEDIAN_CHANGE = 0.954  # of two normal errors' difference, in standard deviations of one
+
+
+@dataclass(slots=True)
+class Line:
+    """A Kalman filter on the time of the next sample and on the step, which also learns the stamps' jitter."""
+
+    time: float
+    step: float
+    time_variance: float
+    step_variance: float
+    covariance: float = 0.0
+    least_jitter: float = 0.0  # as of stamps in whole seconds
+    jitter: float = FIRST_JITTER  # seconds, as a standard deviation
+    scatter: float = FIRST_JITTER  # the part of it that changes from each stamp to the next
+    spread: float = FIRST_JITTER  # the root mean square error
+    error: float = 0.0  # of the last stamp
+    stamps: int = 0
+
+    @classmethod
+    def through(cls, time: float, step: float, least_jitter: float = 0.0) -> "Line":
+        jitter = max(least_jitter, FIRST_JITTER)
+        return cls(time, step, jitter**2, (RATE_DOUBT * step) ** 2, least_jitter=least_jitter, jitter=jitter)
+
+    def doubt(self, ahead: float = 0) -> float:
+        """The standard deviation of a stamp about the line, this many samples on."""
+        variance = self.time_variance + ahead * (2 * self.covariance + ahead * self.step_variance)
+        return math.sqrt(max(variance, 0) + self.jitter**2)
+
+    def advance(self, samples: int) -> None:
+        wander = RATE_WANDER * samples * self.step**3
+        self.time += samples * self.step
+        self.time_variance += samples * (2 * self.covariance + samples * (self.step_variance + wander / 3))
+        self.covariance += samples * (self.step_variance + wander / 2)
+        self.step_variance += wander
+
+    def observe(self, stamp: float, size: int) -> None:
+        error, variance = stamp - self.time, self.time_variance + self.jitter**2
+        time_gain, step_gain = self.time_variance / variance, self.covariance / variance
+        self.time += time_gain * error
+        self.step = min(max(self.step + step_gain * error, self.step / 2), 2 * self.step)
+        self.step_variance -= step_gain * self.covariance
+        self.covariance *= 1 - time_gain
+        self.time_variance *= 1 - time_gain
+        self.learn_jitter(error * math.sqrt(1 - time_gain), size)
+
+    def learn_jitter(self, error: float, size: int) -> None:
+        """Losses that go unseen would pass for jitter, and hide the next. A median of the changes is blind to them.
+
+        The errors themselves count too, as a slow wander does not show in the changes, but never for so much that a
+        whole message of `size` samples could hide in them.
+        """
+        self.stamps += 1
+        weight = 1 / min(self.stamps + 2, _MEMORY)
+        larger = abs(error - self.error) > _MEDIAN_CHANGE * self.scatter
+        self.scatter = max(self.scatter * math.exp(math.sqrt(weight) * (0.5 if larger else -0.5)), 0.05 * self.step)
+        self.spread = math.sqrt((1 - weight) * self.spread**2 + weight * min(error**2, 16 * self.jitter**2))
+        self.jitter = max(self.scatter, min(self.spread, 0.15 * size * self.step), self.least_jitter)
+        self.error = error
+
+    def jump_to(self, stamp: float) -> None:
+        """The clock was set, or samples were lost uncounted. What is known of the rate stands."""
+        self.time, self.time_variance, self.covariance = stamp, self.jitter**2, 0.0

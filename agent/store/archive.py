@@ -1,0 +1,154 @@
+"""The Parquet archive: a folder for each structure, and a row for each sample."""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from agent.blocks import Block
+from agent.errors import InputError
+from agent.store.journal import Row
+from mantra_core.arrays import Array
+
+VERSION = 1
+TIME = pa.timestamp("us", "UTC")
+SCHEMA = pa.schema([("time", TIME), ("channel", pa.string()), ("value", pa.float64())])
+FILE_BYTES, FILE_ROWS = 8 << 20, 20_000  # of the journal, in one file
+SAME_TIME = 10  # microseconds: more than the rounding of a time, and less than any sample's step
+Ticks = NDArray[np.int64]  # microseconds since 1970
+Series = tuple[Ticks, Array]
+_DAY = 86_400
+_STAMP = "%Y%m%dT%H%M%S.%fZ"
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file, as its footer describes it. Times are in microseconds."""
+
+    path: Path
+    first: int
+    last: int
+    position: int  # in the journal, of its first block
+    channels: tuple[str, ...]
+
+    @classmethod
+    def at(cls, path: Path) -> "Part":
+        """Raises InputError, or FileNotFoundError for a file that retention has just deleted."""
+        try:
+            about = json.loads(pq.read_schema(path).metadata[b"mantra"])
+            if about["version"] > VERSION:
+                raise InputError(f"{path} has format {about['version']}, and this version of mantra reads {VERSION}")
+            return cls(path, about["first"], about["last"], about["position"], tuple(about["channels"]))
+        except FileNotFoundError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise _damaged(path, error) from None
+
+    def read(self) -> dict[str, Series]:
+        try:
+            with pq.ParquetFile(self.path, page_checksum_verification=True) as file:
+                groups = [file.read_row_group(i, ["time", "value"], False) for i in range(len(self.channels))]
+        except FileNotFoundError:
+            raise
+        except (OSError, ValueError, IndexError) as error:
+            raise _damaged(self.path, error) from None
+        return {
+            channel: (group["time"].cast(pa.int64()).to_numpy(), group["value"].to_numpy())
+            for channel, group in zip(self.channels, groups, strict=True)
+        }
+
+
+def folder_of(data_dir: Path, structure: str) -> Path:
+    """Percent-encoded, so that no name can lead out of the archive, or hide its folder from pandas."""
+    name = quote(structure, safe="").replace(".", "%2E")
+    return data_dir / "archive" / (f"%5F{name[1:]}" if name.startswith("_") else name)
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Oldest first."""
+    return sorted(folder.glob("[0-9]*Z-*.parquet"), key=lambda path: path.name)
+
+
+def start_of(path: Path) -> float:
+    return datetime.strptime(path.name.partition("-")[0], _STAMP).replace(tzinfo=UTC).timestamp()
+
+
+def write(folder: Path, rows: Iterable[Row]) -> None:
+    """A file for each day, named after its first block: rows that are written again after a crash replace it."""
+    days: dict[float, list[Row]] = defaultdict(list)
+    for row in rows:
+        days[row.start // _DAY].append(row)
+    folder.mkdir(parents=True, exist_ok=True)
+    for day in days.values():
+        name = f"{datetime.fromtimestamp(day[0].start, UTC):{_STAMP}}-{day[0].position}.parquet"
+        if series := _by_channel(row.block() for row in day):
+            _write_file(folder / name, series, day[0].position)
+    for changed in (folder, folder.parent, folder.parent.parent):
+        _sync(changed)
+
+
+def once_each(parts: list[Series]) -> Series:
+    """In order of time. Of several samples at one time, that of the earliest part is kept."""
+    times, values = (np.concatenate(column) for column in zip(*parts, strict=True))
+    if (np.diff(times) > SAME_TIME).all():
+        return times, values
+    order = np.argsort(times, kind="stable")
+    firsts = np.flatnonzero(np.diff(times[order], prepend=times[order[0]] - 2 * SAME_TIME) > SAME_TIME)
+    kept = np.minimum.reduceat(order, firsts)
+    return times[kept], values[kept]
+
+
+def _by_channel(blocks: Iterable[Block]) -> dict[str, Series]:
+    groups: dict[tuple[str, ...], list[Block]] = defaultdict(list)
+    for block in blocks:
+        groups[block.channels].append(block)
+    parts: dict[str, list[Series]] = defaultdict(list)
+    for channels, group in groups.items():
+        times = np.rint(1e6 * np.concatenate([block.times for block in group])).astype(np.int64)
+        for channel, values in zip(channels, np.concatenate([block.values for block in group], axis=1), strict=True):
+            if (present := np.isfinite(values)).any():
+                parts[channel].append((times, values) if present.all() else (times[present], values[present]))
+    return {channel: once_each(part) for channel, part in parts.items()}
+
+
+def _write_file(path: Path, series: dict[str, Series], position: int) -> None:
+    first, last = min(int(t[0]) for t, _ in series.values()), max(int(t[-1]) for t, _ in series.values())
+    about = {"version": VERSION, "first": first, "last": last, "position": position, "channels": list(series)}
+    schema, draft = SCHEMA.with_metadata({"mantra": json.dumps(about)}), path.with_name(".draft")
+    options = {
+        "compression": "zstd",
+        "use_dictionary": ["channel", "value"],  # a converter's counts take few values; others fall back to plain
+        "dictionary_pagesize_limit": 1 << 17,
+        "column_encoding": {"time": "DELTA_BINARY_PACKED"},
+        "write_page_checksum": True,
+    }
+    try:
+        with pq.ParquetWriter(draft, schema, **options) as writer:
+            for channel, (times, values) in series.items():  # a row group each, so a reader can skip the others
+                columns = [pa.array(times, TIME), pa.repeat(channel, len(times)), values]
+                writer.write_table(pa.table(columns, schema=schema), row_group_size=len(times))
+        _sync(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"cannot read {path} ({error!s:.200}); restore it, or move it out of the archive")
