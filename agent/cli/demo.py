@@ -10,12 +10,15 @@ import typer
 from agent.logs import log_to_stderr
 
 
-def demo(seed: Annotated[int, typer.Option(min=0, metavar="N", help="Another seed blows another wind.")] = 0) -> None:
+def demo(
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Another seed blows another wind.")] = 0,
+    keep: Annotated[bool, typer.Option("--keep", help="Pause before the damage, and leave the page running.")] = False,
+) -> None:
     """Watch a simulated tower over MQTT, damage it, and see the alert."""
     from agent.cli.printing import new_console
     from agent.demo.story import tell
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # unwinds, so that the temporary folder is removed
     log_to_stderr(logging.ERROR)
-    if not tell(new_console(), seed):
+    if not tell(new_console(), seed, keep):
         raise typer.Exit(1)

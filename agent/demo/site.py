@@ -18,6 +18,7 @@ from agent.config import Config
 from agent.connection import connect, disconnect
 from agent.daemon import serve
 from agent.demo.tower import RATE
+from agent.web.pulse import read_pulse
 from mantra_core.arrays import Array
 
 TOPIC = "site/tower/top"
@@ -27,20 +28,30 @@ _PATIENCE = 900  # seconds; a slow machine compiles for a long time
 
 
 class Site:
-    def __init__(self, config: Config, daemon: Future[None], stack: ExitStack) -> None:
+    def __init__(self, config: Config, daemon: Future[None], stack: ExitStack, start: float) -> None:
         self.config, self._daemon = config, daemon
         self._heard: queue.SimpleQueue[MQTTMessage] = queue.SimpleQueue()
-        self._time = float(int(time.time()))
+        self._time = start
         self._sensor, subscriber = self._connect(stack), self._connect(stack)
         subscriber.on_message = lambda _client, _data, message: self._heard.put(message)
         subscriber.subscribe("mantra/#", qos=1)
         self.receive_until("/status")
+        pulse = read_pulse(config.data_dir)
+        self.page = pulse and pulse.page
 
     def send(self, samples: Array) -> None:
         for first in range(0, len(samples), _MESSAGE):
             payload = {"t": self._time + first / RATE, "rate": RATE, "top": samples[first : first + _MESSAGE].tolist()}
             self._sensor.publish(TOPIC, json.dumps(payload), qos=1)
         self._time += len(samples) / RATE
+
+    def send_live(self, samples: Array) -> None:
+        """Each message when its last sample is due."""
+        for first in range(0, len(samples), _MESSAGE):
+            while time.time() < self._time + _MESSAGE / RATE:
+                self._check_daemon()
+                time.sleep(0.2)
+            self.send(samples[first : first + _MESSAGE])
 
     def receive_until(self, ending: str) -> dict[str, Any]:
         """The subscriber's next payloads by topic, up to one whose topic has this ending. Raises TimeoutError."""
@@ -74,8 +85,8 @@ class Site:
 
 
 @contextmanager
-def open_site(threshold: float) -> Iterator[Site]:
-    """On a free port and in a temporary folder, so that it disturbs nothing and leaves nothing."""
+def open_site(threshold: float, start: float) -> Iterator[Site]:
+    """On free ports and in a temporary folder, so that it disturbs nothing. The samples are dated from `start`."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="mantra-demo-")))
         tower = {
@@ -84,10 +95,9 @@ def open_site(threshold: float) -> Iterator[Site]:
             "sensors": [{"topic": TOPIC, "channels": ["top"]}],
             "limits": [{"name": "sway", "channel": "top", "threshold": threshold}],
         }
-        config = Config.model_validate(
-            {"data_dir": folder, "mqtt": {"embedded_port": free_port()}, "structures": [tower]}
-        )
+        ports = {"mqtt": {"embedded_port": free_port()}, "web": {"listen": "127.0.0.1:0"}}
+        config = Config.model_validate({"data_dir": folder, "structures": [tower], **ports})
         stop = threading.Event()
         daemon = stack.enter_context(ThreadPoolExecutor(1, "daemon")).submit(serve, config, stop)
         stack.callback(stop.set)
-        yield Site(config, daemon, stack)
+        yield Site(config, daemon, stack, start)

@@ -1,5 +1,9 @@
 """What the demonstration does and says. Every result that it prints came to its subscriber over MQTT."""
 
+import select
+import sys
+import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,12 +20,14 @@ DAMAGED = replace(HEALTHY, stiffness=0.7 * HEALTHY.stiffness, damping=0.5 * HEAL
 THRESHOLD = 0.012  # metres
 ALERTS = "mantra/tower/alerts"
 WINDOWS = 3  # of the healthy tower, and at most as many of the damaged one
+_PAUSE = 60  # seconds in which to look at the healthy tower
 
 
-def tell(console: Console, seed: int) -> bool:
+def tell(console: Console, seed: int, keep: bool = False) -> bool:
     """Whether the alert came after the damage, and none before it."""
     rng = np.random.default_rng(seed)
-    with open_site(THRESHOLD) as site:
+    # The first damaged window ends now, so the page takes it and the last healthy one for fresh.
+    with open_site(THRESHOLD, start=int(time.time()) - (WINDOWS + 1) * WINDOW) as site:
         host, port = site.config.mqtt.address
         max_pf = site.config.structures[0].limits[0].max_pf
         console.print(
@@ -30,14 +36,38 @@ def tell(console: Console, seed: int) -> bool:
             f"the tower. It is to raise an alert if P_f, the chance of swaying {1000 * THRESHOLD:g} mm within 30 s, "
             f"is over {max_pf:g}."
         )
+        lasting = "" if keep else " (until the demo ends; `mantra demo --keep` leaves it running)"
+        console.print(f"\nThe operator's page: {site.page}{lasting}", soft_wrap=True)
         if _watch(console, site, "The healthy tower", HEALTHY, rng):
             console.print("That alert was a false one: the tower was healthy.", style="bold red")
             return False
+        if keep:
+            _pause(console, site)
         if not _watch(console, site, "Damage: 30 % of the stiffness and half the damping are lost", DAMAGED, rng):
             console.print("The damage raised no alert.", style="bold red")
             return False
+        if keep:
+            _linger(console, site, rng)
     console.print("\nNext: `mantra analyze FILE` for a recording, or `mantra run` with config.toml for live sensors.")
     return True
+
+
+def _pause(console: Console, site: Site) -> None:
+    console.print(
+        f"\nLook at {site.page} now. The damage comes when you press Enter, or in {_PAUSE} s.", soft_wrap=True
+    )
+    with suppress(OSError, TypeError, ValueError):  # there is no standard input
+        if select.select([sys.stdin], [], [], _PAUSE)[0]:
+            sys.stdin.readline()
+
+
+def _linger(console: Console, site: Site, rng: np.random.Generator) -> None:
+    with suppress(KeyboardInterrupt, SystemExit):  # the way it is meant to end
+        console.print(f"\nThe damaged tower goes on in real time at {site.page} until Ctrl-C.", soft_wrap=True)
+        while True:
+            site.send_live(DAMAGED.record(WINDOW, rng))
+            assessment = site.receive_until("/assessment")["mantra/tower/assessment"]
+            _show(console, time.strftime("%H:%M"), assessment, console.encoding.startswith("utf"))
 
 
 def _watch(console: Console, site: Site, heading: str, tower: Tower, rng: np.random.Generator) -> bool:

@@ -1,0 +1,80 @@
+"""`mantra status` and `mantra report`"""
+
+import json
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from agent.cli import options
+from agent.errors import InputError
+
+if TYPE_CHECKING:
+    from agent.config import Config
+
+
+def status(
+    config: options.ConfigOption = Path("config.toml"),
+    structure: options.StructureOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Say of each structure whether it is fine, needs attention, or cannot be judged."""
+    from agent.cli.printing import new_console, printable
+    from agent.web import records, verdict
+    from agent.web.pulse import read_pulse
+    from agent.web.wording import STATES
+
+    settings = _with_history(config)
+    pulse, now = read_pulse(settings.data_dir), time.time()
+    with records.reading(settings.data_dir) as sql:
+        found = verdict.verdicts(sql, options.chosen_structures(settings.structures, structure), pulse, now)
+    if as_json:
+        print(json.dumps(verdict.status(found, pulse, now)))
+        return
+    console, colours = new_console(), {"fine": "green", "attention": "red", "unknown": "yellow"}
+    for each in found:
+        console.print(printable(f"{each.structure.name}: {STATES[each.state]}"), style=f"bold {colours[each.state]}")
+        for line in (*each.reasons, *each.notes, f"{each.freshness}."):
+            console.print(f"  {printable(line)}", soft_wrap=True)
+    if pulse:
+        page = f"The page is at {pulse.page}" if pulse.page else f"There is no page: {pulse.page_error}."
+        console.print(printable(page), soft_wrap=True)
+
+
+def report(
+    config: options.ConfigOption = Path("config.toml"),
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The .html file to write.")] = Path("report.html"),
+    structure: options.StructureOption = None,
+    since: Annotated[str | None, typer.Option(metavar="TIME", help="The period's start, as in 2026-01-01.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Its end. By default, all that is stored.")] = None,
+) -> None:
+    """Write a period's alerts, charts and assumptions as one HTML file, fit to print."""
+    from agent.web.report import report as write_up
+
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out takes the name of an .html file, not {str(out)!r}; for a PDF, print it from a browser")
+    options.check_output(out)
+    start = None if since is None else options.parse_time(since, "--since")
+    end = None if until is None else options.parse_time(until, "--until")
+    if start is not None and end is not None and start >= end:
+        raise InputError("--since must be earlier than --until")
+    settings = _with_history(config)
+    structures = options.chosen_structures(settings.structures, structure)
+    out.write_text(write_up(settings.data_dir, structures, start, end, time.time()), "utf-8")
+    print(f"Wrote the report to {out}", file=sys.stderr)
+
+
+def _with_history(path: Path) -> "Config":
+    from agent.config import load_config
+    from agent.store.database import open_to_read
+    from agent.store.history import MIGRATIONS
+
+    settings = load_config(path)
+    if not (history := settings.data_dir / "history.db").exists():
+        raise InputError(
+            f"cannot tell: {settings.data_dir} holds no history; `mantra run` has not run with this data_dir"
+        )
+    open_to_read(history, len(MIGRATIONS)).close()
+    return settings

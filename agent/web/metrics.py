@@ -1,0 +1,78 @@
+"""/metrics. A figure is given only while it is current, so that a dashboard shows a gap and not an old "safe"."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from agent.web.pulse import Pulse
+from agent.web.verdict import Verdict, result_for
+from agent.web.wording import STATES
+
+_GAUGES = {
+    "state": ("1 for the state that the structure is in", "state"),
+    "assessment_age_seconds": ("Since the end of the latest assessment's data",),
+    "alarm": ("1 for each alert that stands", "kind", "subject", "severity"),
+    "failure_probability": ("P_f at the horizon", "limit", "load"),
+    "reliability_index": ("Beta at the horizon", "limit", "load"),
+    "frequency_hertz": ("Of each mode of the baseline, as measured", "mode"),
+    "compensated_frequency_hertz": ("Of each mode of the baseline, with the weather taken out", "mode"),
+    "temperature_celsius": ("The latest reading", "channel"),
+    "baseline_progress_ratio": ("1 once the baseline is learnt",),
+}
+_OUTCOMES = {"taken": "messages", "refused": "refused", "repeated": "repeated"}
+
+
+def exposition(verdicts: Sequence[Verdict], pulse: Pulse) -> bytes:
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_Snapshot(verdicts, pulse))
+    return generate_latest(registry)
+
+
+@dataclass(frozen=True, eq=False)
+class _Snapshot(Collector):
+    verdicts: Sequence[Verdict]
+    pulse: Pulse
+
+    def collect(self) -> Iterator[Metric]:
+        gauges = {
+            name: GaugeMetricFamily(f"mantra_{name}", about, labels=["structure", *labels])
+            for name, (about, *labels) in _GAUGES.items()
+        }
+        for verdict in self.verdicts:
+            for name, value, *labels in _samples(verdict):
+                if value is not None:
+                    gauges[name].add_metric([verdict.structure.name, *labels], value)
+        yield from gauges.values()
+        yield GaugeMetricFamily("mantra_broker_connected", "1 while connected", self.pulse.broker_connected)
+        yield GaugeMetricFamily("mantra_history_written", "0 while the disk refuses", self.pulse.history_written)
+        labels = ["structure", "topic", "channels", "outcome"]
+        messages = CounterMetricFamily("mantra_messages", "From each sensor, since the start", labels=labels)
+        for sensor in self.pulse.sensors:
+            for outcome, key in _OUTCOMES.items():
+                channels = ",".join(sensor["channels"])
+                messages.add_metric([sensor["structure"], sensor["topic"], channels, outcome], sensor[key])
+        yield messages
+
+
+def _samples(verdict: Verdict) -> Iterator[tuple]:
+    """Each is a gauge, its value, and its labels after the structure."""
+    yield from (("state", state == verdict.state, state) for state in STATES)
+    yield "assessment_age_seconds", verdict.age
+    yield from (("alarm", 1, alarm["kind"], alarm["subject"], alarm["severity"]) for alarm in verdict.alarms)
+    if not (verdict.latest and verdict.current):
+        return
+    assessment = verdict.latest.document
+    for limit in verdict.structure.limits:
+        for load in ("measured", "reference"):
+            if result := result_for(assessment, limit.name, load):
+                yield "failure_probability", result["pf"][-1], limit.name, load
+                yield "reliability_index", result["beta"], limit.name, load
+    for mode in assessment["tracked"]:
+        yield "frequency_hertz", mode["frequency_hz"], str(mode["mode"])
+        yield "compensated_frequency_hertz", mode["compensated_hz"], str(mode["mode"])
+    yield from (("temperature_celsius", celsius, channel) for channel, celsius in assessment["temperature_c"].items())
+    yield "baseline_progress_ratio", assessment["baseline"]["progress"]

@@ -1,0 +1,64 @@
+"""What only a running daemon knows, and the file through which `mantra status` learns it.
+
+A file and not the page, whose port may be another daemon's.
+"""
+
+import fcntl
+import json
+import os
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from agent.errors import InputError
+
+_FILE = "daemon.json"
+_SILENT = 60.0  # seconds after which a daemon that holds the file has hung
+
+
+@dataclass(frozen=True)
+class Pulse:
+    time: float  # by the gateway's clock
+    broker_connected: bool
+    history_written: bool
+    sensors: list[dict[str, Any]]  # each a SensorHealth
+    page: str | None = None  # its address
+    page_error: str | None = None
+
+
+class PulseFile:
+    """The lock says that the daemon lives: the system drops it however the process ends."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self._file = os.open(data_dir / _FILE, os.O_RDWR | os.O_CREAT, 0o644)
+        fcntl.flock(self._file, fcntl.LOCK_EX)
+
+    def write(self, pulse: Pulse) -> None:
+        with suppress(OSError):  # in place, which a full disk mostly allows; if not, the pulse goes stale
+            os.ftruncate(self._file, os.pwrite(self._file, json.dumps(asdict(pulse)).encode(), 0))
+
+    def close(self) -> None:
+        os.close(self._file)
+
+
+def read_pulse(data_dir: Path) -> Pulse | None:
+    """None unless a daemon is at work on this folder."""
+    try:
+        file = (data_dir / _FILE).open("rb", buffering=0)
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise InputError(f"cannot read {data_dir / _FILE}: {error.strerror}; run this as the daemon's user") from None
+    with file:
+        with suppress(BlockingIOError):
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            return None
+        for _ in range(10):  # a read may fall in the middle of a write
+            with suppress(ValueError, TypeError):
+                file.seek(0)
+                pulse = Pulse(**json.loads(file.read()))
+                return pulse if abs(time.time() - pulse.time) < _SILENT else None
+            time.sleep(0.05)
+    return None

@@ -1,0 +1,105 @@
+"""Read-only queries on the history. Each reader has a connection of its own, so the daemon's writes wait for none."""
+
+import json
+import math
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from statistics import median_low
+from typing import Any
+
+from agent.errors import InputError
+
+Document = dict[str, Any]
+_DAY = 86400.0
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    number: int
+    end: float
+    document: Document
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    raised: Document
+    cleared: Document | None
+
+
+@contextmanager
+def reading(data_dir: Path) -> Iterator[sqlite3.Connection]:
+    """One snapshot, so that an assessment is never seen without its alerts. Raises InputError."""
+    path = (data_dir / "history.db").absolute()
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as sql:
+            sql.execute("BEGIN")
+            yield sql
+    except (sqlite3.DatabaseError, json.JSONDecodeError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+
+
+def latest(sql: sqlite3.Connection, structure: str) -> Entry | None:
+    """The one made last, which after a wild time stamp is not the one dated last."""
+    return _entry(sql, "number = (SELECT number FROM latest WHERE structure = ?)", structure)
+
+
+def numbered(sql: sqlite3.Connection, number: int) -> Entry | None:
+    return _entry(sql, "number = ?", number)
+
+
+def last_result(sql: sqlite3.Connection, structure: str, since: float, until: float) -> Entry | None:
+    where = "structure = ? AND end_time > ? AND end_time <= ? AND status = 'ok' ORDER BY end_time DESC, number DESC"
+    return _entry(sql, where, structure, since, until)
+
+
+def details(sql: sqlite3.Connection, structure: str, number: int) -> Document:
+    """The spectrum and every candidate term. Only the latest assessment has them."""
+    row = sql.execute("SELECT document FROM latest WHERE structure = ? AND number = ?", (structure, number)).fetchone()
+    return json.loads(row[0]) if row else {"spectrum": None, "inclusion": []}
+
+
+def usual_step(sql: sqlite3.Connection, structure: str, until: float) -> float:
+    """Seconds from one assessment to the next, of late. One outage teaches nothing; 0 if it is not known."""
+    query = "SELECT end_time FROM summaries WHERE structure = ? AND end_time <= ? ORDER BY end_time DESC LIMIT 8"
+    steps = [later - earlier for (later,), (earlier,) in pairwise(sql.execute(query, (structure, until)))]
+    return step if len(steps) > 1 and (step := median_low(steps)) <= 1.1 * _DAY else 0.0
+
+
+def alarms(sql: sqlite3.Connection) -> list[Document]:
+    """The alerts that stand, the critical ones first."""
+    found = [json.loads(text) for (text,) in sql.execute("SELECT document FROM alarms ORDER BY number DESC")]
+    return sorted(found, key=lambda alert: alert["severity"] != "critical")
+
+
+def alerts(sql: sqlite3.Connection, structure: str, most: int) -> list[Document]:
+    query = "SELECT document FROM alerts WHERE structure = ? ORDER BY number DESC LIMIT ?"
+    return [json.loads(text) for (text,) in sql.execute(query, (structure, most))]
+
+
+def episodes(
+    sql: sqlite3.Connection, structure: str, since: float = -math.inf, until: float = math.inf, most: int = -1
+) -> list[Episode]:
+    """Those that stood at any time in the period, the newest first. A clear after the period is left out."""
+    query = """
+        SELECT raised.document, iif(cleared.time <= :until, cleared.document, NULL)
+        FROM (
+            SELECT number, lead(number) OVER (PARTITION BY kind, subject ORDER BY number) AS next
+            FROM alerts WHERE structure = :structure
+        ) AS pair
+        JOIN alerts AS raised ON raised.number = pair.number LEFT JOIN alerts AS cleared ON cleared.number = pair.next
+        WHERE raised.state = 'raised' AND raised.time <= :until AND coalesce(cleared.time >= :since, 1)
+        ORDER BY raised.number DESC LIMIT :most
+    """
+    rows = sql.execute(query, {"structure": structure, "since": since, "until": until, "most": most})
+    return [Episode(json.loads(raised), cleared and json.loads(cleared)) for raised, cleared in rows]
+
+
+def _entry(sql: sqlite3.Connection, where: str, *parameters: Any) -> Entry | None:
+    row = sql.execute(
+        f"SELECT number, end_time, document FROM assessments WHERE {where} LIMIT 1", parameters
+    ).fetchone()
+    return row and Entry(row[0], row[1], json.loads(row[2]))

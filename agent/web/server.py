@@ -1,0 +1,92 @@
+"""Serves the page beside the monitor. Once it has started, nothing that goes wrong here stops the monitor."""
+
+import logging
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from typing import Any
+
+from waitress import wasyncore
+from waitress.server import create_server
+
+from agent.config import Config
+from agent.ingest.feed import SensorHealth
+from agent.logs import Throttle
+from agent.web.app import create_app
+from agent.web.painter import MAX_WAITING, Painter
+from agent.web.pulse import Pulse, PulseFile
+
+log = logging.getLogger(__name__)
+logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns of every request that waits for a thread
+
+_BEAT = 2.0  # seconds between pulses, and between tries of a port that is taken
+
+
+class Page:
+    """Raises InputError if its token cannot be read."""
+
+    def __init__(
+        self,
+        config: Config,
+        connected: Callable[[], bool],
+        written: Callable[[], bool],
+        sensors: Callable[[], Iterable[SensorHealth]],
+    ) -> None:
+        self._web, self._connected, self._written, self._sensors = config.web, connected, written, sensors
+        self._painter, self._faults = Painter(), Throttle(log, 3600)
+        self._app = create_app(config, config.web.read_token(), self._pulse, self._painter)
+        self._file = PulseFile(config.data_dir)
+        self._server: Any = None
+        self._sockets: dict[int, Any] = {}
+        self._address: str | None = None
+        self._error: str | None = None
+        self._beat()
+
+    def run(self, stop: threading.Event) -> None:
+        due = 0.0
+        while not stop.is_set():
+            try:
+                if time.monotonic() >= due:
+                    due = time.monotonic() + _BEAT
+                    self._beat()
+                if self._server:
+                    wasyncore.loop(timeout=0.2, use_poll=True, map=self._sockets, count=1)
+                else:
+                    stop.wait(0.2)
+            except Exception as error:
+                self._faults.warn("the page failed", f"{error!r:.300}; monitoring goes on")
+                stop.wait(_BEAT)
+
+    def close(self) -> None:
+        self._file.close()
+        self._painter.close()
+        if self._server:
+            self._server.task_dispatcher.shutdown()
+            wasyncore.close_all(self._sockets)
+
+    def _beat(self) -> None:
+        if self._server is None:
+            self._listen()
+        self._file.write(self._pulse())
+        self._painter.rest()
+
+    def _pulse(self) -> Pulse:
+        sensors = [asdict(sensor) for sensor in self._sensors()]
+        return Pulse(time.time(), self._connected(), self._written(), sensors, self._address, self._error)
+
+    def _listen(self) -> None:
+        host, port = self._web.address
+        try:
+            listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        except OSError as error:
+            cause = str(error.strerror).partition(" (while")[0]
+            self._error = f"cannot listen on {self._web.listen}: {cause}. Free that address, or change web.listen"
+            self._faults.warn("there is no page", f"{self._error}. Monitoring goes on")
+            return
+        limits: dict[str, Any] = {"threads": MAX_WAITING + 3, "max_request_body_size": 1024, "channel_timeout": 30}
+        self._server = create_server(self._app, self._sockets, sockets=[listener], ident="mantra", **limits)
+        name = socket.gethostname() if host in ("0.0.0.0", "::") else self._web.listen.rpartition(":")[0]
+        self._address, self._error = f"http://{name}:{listener.getsockname()[1]}/", None
+        log.info("the page is at %s", self._address)

@@ -1,0 +1,82 @@
+"""What the page and the report both show of a structure, ready for their templates."""
+
+import sqlite3
+from dataclasses import dataclass, replace
+from functools import cache
+from statistics import NormalDist
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from agent.cli.printing import equation_text, number_text, term_text
+from agent.config import StructureConfig
+from agent.config.values import format_duration
+from agent.web import records, wording
+from agent.web.gallery import Chart, charts_of
+from agent.web.records import Document, Entry
+from agent.web.trend import Period, modes_of
+from agent.web.verdict import result_for
+
+_RIVALS = 3  # of the terms that were left out of an equation
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    structure: StructureConfig
+    period: Period
+    shown: Entry | None  # whose model is shown
+    details: Document
+    charts: list[Chart]
+
+    @property
+    def result(self) -> Document | None:
+        return self.shown.document if self.shown and self.shown.document["status"] == "ok" else None
+
+    def pictures(self, *kinds: str) -> list[Chart]:
+        return [chart for chart in self.charts if chart.kind in kinds]
+
+    def left_out(self, coordinate: str) -> list[Document]:
+        [equation] = (each for each in (self.result or {})["equations"] if each["coordinate"] == coordinate)
+        chosen = {(part, entry["term"]) for part in ("drift", "diffusion") for entry in equation[part]}
+        others = [
+            entry
+            for entry in self.details["inclusion"]
+            if entry["coordinate"] == coordinate and (entry["part"], entry["term"]) not in chosen
+        ]
+        return sorted(others, key=lambda entry: -entry["pip"])[:_RIVALS]
+
+
+def view(sql: sqlite3.Connection, structure: StructureConfig, period: Period, shown: Entry | None) -> View:
+    if shown is None:
+        return View(structure, period, None, {}, [])
+    result = records.last_result(sql, structure.name, period.since, period.until)
+    period = replace(period, modes=modes_of(result.document) if result else ())
+    details = records.details(sql, structure.name, shown.number)
+    return View(
+        structure, period, shown, details, list(charts_of(structure, period, shown, result, details["spectrum"]))
+    )
+
+
+@cache
+def templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("agent.web"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters |= {
+        "action": wording.action,
+        "chance": wording.chance,
+        "headline": wording.headline,
+        "lapse": wording.lapse,
+        "moment": wording.moment,
+        "duration": format_duration,
+        "equation": equation_text,
+        "figure": lambda value, digits=3: "–" if value is None else number_text(value, digits),
+        "pf": lambda beta: NormalDist().cdf(-beta),
+        "term": term_text,
+    }
+    environment.globals |= {"states": wording.STATES, "conditions": wording.CONDITIONS, "result_for": result_for}
+    return environment
