@@ -8,6 +8,7 @@ from functools import partial
 
 from agent.broker import embedded_broker
 from agent.config import Config
+from agent.fleet import executor_for
 from agent.ingest.intake import Intake
 from agent.ingest.subscriber import Subscriber
 from agent.link import Link
@@ -15,12 +16,12 @@ from agent.monitor.warm_up import warm_up
 from agent.outputs.mqtt import Publisher
 from agent.outputs.notifications import Notifier, Target
 from agent.runner import runners_for
-from agent.schedule import Schedule
 from agent.store.folder import claim
 from agent.store.history import History
 from agent.store.journal import Journal
 from agent.store.upkeep import Upkeep
-from agent.worker import Worker
+from agent.watchdog import Excused, Pulse, Watchdog, WatchedSchedule
+from agent.web.server import Page
 
 log = logging.getLogger(__name__)
 
@@ -47,16 +48,19 @@ def serve(config: Config, stop: threading.Event) -> None:
         upkeep = Upkeep(config, journal, history, intake.gateway.now)
         link = Link(config.mqtt, config.mqtt.agent_id or agent_id, intake.topics, subscriber.deliver)
         publisher = Publisher(history.outbox, link.client, link.broker_forgot)
-        worker = Worker()
-        runners = runners_for(config, journal, history, worker)
+        worker, watchdog = executor_for(config), Watchdog()
+        runners = runners_for(config, journal, history, Excused(worker, watchdog))
 
+        page = stack.enter_context(closing(Page(config, link.client.is_connected, history.is_written, intake.health)))
+        stack.enter_context(_thread(page.run, fail))
         stack.enter_context(link)
-        stack.enter_context(_thread(publisher.run, fail))
+        stack.enter_context(_thread(publisher.run, fail, watchdog))
         for target in targets:
-            stack.enter_context(_thread(Notifier(history.outbox, target).run, fail))
-        stack.enter_context(_thread(partial(subscriber.run, link), fail))
-        stack.enter_context(_thread(upkeep.run, fail))
-        schedule = stack.enter_context(closing(Schedule(runners, stop, fail)))
+            stack.enter_context(_thread(Notifier(history.outbox, target).run, fail, watchdog))
+        stack.enter_context(_thread(partial(subscriber.run, link), fail, watchdog))
+        stack.enter_context(_thread(upkeep.run, fail, watchdog))
+        schedule = stack.enter_context(closing(WatchedSchedule(runners, stop, fail, watchdog)))
+        stack.enter_context(_thread(partial(watchdog.run, link.client), fail))
         stack.callback(worker.shutdown, cancel_futures=True)
         stack.callback(stop.set)
         if any(structure.limits for structure in config.structures):
@@ -68,12 +72,16 @@ def serve(config: Config, stop: threading.Event) -> None:
 
 
 @contextmanager
-def _thread(loop: Callable[[threading.Event], None], fail: Callable[[Exception], None]) -> Iterator[None]:
-    done = threading.Event()
+def _thread(
+    loop: Callable[[threading.Event], None], fail: Callable[[Exception], None], watchdog: Watchdog | None = None
+) -> Iterator[None]:
+    """With a `watchdog`, the loop must keep asking its Event, or wait on it."""
+    done, watchdog = threading.Event(), watchdog or Watchdog()
 
     def guarded() -> None:
         try:
-            loop(done)
+            with watchdog.watching(thread.name):
+                loop(Pulse(done, watchdog))
         except Exception as error:
             fail(error)
 

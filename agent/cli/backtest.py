@@ -39,20 +39,23 @@ def backtest(
     from agent.recordings import stream
 
     log_to_stderr(logging.WARNING)
-    structures = options.chosen_structures(load_config(config).structures, structure)
+    settings = load_config(config)
+    structures = options.chosen_structures(settings.structures, structure)
     batches = stream(
         files, structures, Warnings(), options.read_options(encoding, decimal, dates, time, time_unit, scale)
     )
 
     from agent.backtest import backtest
     from agent.cli.printing import printable
-    from agent.worker import Worker
+    from agent.fleet import executor_for
+    from agent.fleet.abreast import backtest_abreast
 
     statuses: dict[str, Counter[str]] = {}
-    latest, worker, raised = {}, Worker(), 0
+    latest, worker, raised = {}, executor_for(settings, must_answer=True), 0
+    monitor = backtest_abreast if settings.fleet.scheduler else backtest
     try:
         with working("Backtesting", 1.0) as advance:
-            for document in backtest(_reporting(batches, advance), structures, worker):
+            for document in monitor(_reporting(batches, advance), structures, worker):
                 if document["type"] == "assessment":
                     statuses.setdefault(document["structure"], Counter())[document["status"]] += 1
                     latest[document["structure"]] = document

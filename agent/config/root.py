@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from agent.config.fleet import FleetConfig
 from agent.config.mqtt import MqttConfig
 from agent.config.notifications import NotificationConfig
 from agent.config.storage import StorageConfig
@@ -18,6 +19,7 @@ class Config(Section):
     mqtt: MqttConfig = MqttConfig()
     storage: StorageConfig = StorageConfig()
     web: WebConfig = WebConfig()
+    fleet: FleetConfig = FleetConfig()
     structures: Annotated[tuple[StructureConfig, ...], Field(min_length=1)]
     notifications: tuple[NotificationConfig, ...] = ()
 
