@@ -59,7 +59,7 @@ def _over_time(axes: Axes, chart: Chart) -> None:
     first, last = found[0].time / 86400, found[-1].time / 86400
     room = max((last - first) / 40, (2 if last > first else 10) / 1440)
     axes.set_xlim(first - room, last + room)
-    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(UTC, minticks=3, maxticks=6))
+    axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(UTC, minticks=2, maxticks=6))
     offsets = ["UTC", "%Y", "%b %Y", *["%d %b %Y, UTC"] * 3]
     formats, zeros = ["%Y", "%b", "%d", "%H:%M", "%H:%M", "%S"], ["", "%Y", "%b", "%d %b", "%H:%M", "%H:%M"]
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, UTC, formats, offsets, zeros))

@@ -37,11 +37,11 @@ def charts_of(
     for limit in structure.limits:
         name = limit.name
         if result:
-            yield Chart(*about, "beta", name, f"{name}: margin under the load at the time", limit.max_pf)
+            yield Chart(*about, "beta", name, f"{name}: margin under the measured load", limit.max_pf)
         if result and result.document["baseline"]["state"] == "ready":
-            yield Chart(*about, "reference", name, f"{name}: margin under a fixed reference load")
+            yield Chart(*about, "reference", name, f"{name}: margin under the reference load")
         if any(each["limit"] == name and each["outcome"] != "unloaded" for each in shown.document["reliability"]):
-            yield Chart(*about, "pf", name, f"{name}: chance of passing it by time t", limit.max_pf)
+            yield Chart(*about, "pf", name, f"{name}: chance by time t, P_f(t)", limit.max_pf)
     for number, hertz in enumerate(period.modes[:MAX_MODES], 1):
         yield Chart(*about, "frequency", str(number), f"Mode {number}, near {hertz:g} Hz")
     for channel, sensor in structure.channels.items():

@@ -139,6 +139,8 @@ def _doubts(structure: StructureConfig, result: Document, alarms: list[Document]
     if result["baseline"]["state"] != "ready":
         if not structure.limits:
             yield "No limit is set and the monitor is still learning what is normal, so it has nothing to judge by."
+        if any(warning.startswith("prior_dropped: the frequency") for warning in result["warnings"]):
+            yield "A frequency has just jumped, and there is no baseline yet to judge that by. Tell the engineer."
     elif not result["tracked"]:
         yield "None of the structure's usual modes shows in the latest data. If that lasts, tell the engineer."
     elif ("structure_changed", "frequency") not in raised:
