@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -79,14 +80,22 @@ def cpu(seconds: int = 15) -> str:
 
 
 def memory(windows: int = 2) -> str:
+    """Together, the libraries count once. The peaks of RSS count them in each process, and need not coincide."""
     with site(4, 4, "") as (broker, daemon):
+        main, together = psutil.Process(daemon.process.pid), [0.0]
+
+        def has_assessed(count: int) -> bool:
+            sizes = [each.memory_info() for each in (main, *main.children())]
+            # Pages shared with other programs count in full, as they would on a gateway that runs nothing else.
+            together.append((sum(size.rss - size.shared for size in sizes) + max(size.shared for size in sizes)) / 1e6)
+            return len(assessed(daemon)) >= count
+
         for window in range(windows):
             publish(messages(4, 4, 200, 200, 600 * window, 600), broker.config, 0)
-            daemon.wait_for(lambda: len(assessed(daemon)) > window, "an assessment")  # noqa: B023
-        time.sleep(8)  # for the archive to be written
-        main = psutil.Process(daemon.process.pid)
+            daemon.wait_for(partial(has_assessed, window + 1), "an assessment")
+        time.sleep(6)  # for the archive to be written
         peaks = [round(megabytes(each, "VmHWM")) for each in (main, *main.children())]
-        return f"16 channels at 200 Hz, {assessed(daemon)}: peaks of {peaks} MB, {sum(peaks)} MB together"
+        return f"16 channels at 200 Hz, {assessed(daemon)}: {max(together):.0f} MB together; peaks of RSS {peaks} MB"
 
 
 def week(every: int = 3) -> str:

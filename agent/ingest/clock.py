@@ -24,7 +24,7 @@ from mantra_core.arrays import Array
 log = logging.getLogger(__name__)
 
 LAST_TIME = 7_258_118_400  # the year 2200; a stamp in milliseconds lies far beyond it
-BLURRED = "they jitter too much to show a lost message, which would make damping read high; send longer messages"
+BLURRED = "they jitter too much to show a lost message, and each one lost distorts the modes; send longer messages"
 _LONE = 200  # stamps from which a first rate is taken
 _TALLY = 30.0  # seconds of stamps over which samples are counted, to catch a stated rate that is far out
 

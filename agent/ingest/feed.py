@@ -118,12 +118,14 @@ class Feed:
     def to_json(self) -> dict[str, Any]:
         return {
             "clocks": [[channels, clock.to_json()] for channels, clock in self.clocks.items()],
+            "stamped": self.stamped,
             "metadata": {topic: _text(payload) for topic, payload in self._metadata.items()},
             "early": [(topic, _text(payload), now) for topic, payload, now in self._early],
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.clocks = {tuple(names): SampleClock(self._name(names), self.sensor, s) for names, s in saved["clocks"]}
+        self.stamped = saved["stamped"]
         for topic, text in saved["metadata"].items():
             self._describe(topic, base64.b64decode(text), ())
         self._early = [(topic, base64.b64decode(text), now) for topic, text, now in saved["early"]]

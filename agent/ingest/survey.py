@@ -41,7 +41,6 @@ class _Heard:
 def survey(config: Config, seconds: float, advance: Callable[[float], None]) -> list[dict[str, Any]]:
     """A report for each sensor. It uses a session of its own, so a running daemon is not disturbed."""
     intake, heard = Intake(config.structures), _Heard()
-    logging.getLogger("agent.ingest").setLevel(logging.ERROR)  # the report says it all
     messages: queue.Queue[tuple[MQTTMessage, float]] = queue.Queue(1000)
     with _client(config) as client:
         client.on_message = lambda _client, _data, message: _offer(messages, (message, intake.gateway.now()))
@@ -61,6 +60,9 @@ def survey(config: Config, seconds: float, advance: Callable[[float], None]) -> 
 @contextmanager
 def _client(config: Config) -> Iterator[Client]:
     with ExitStack() as stack:
+        chatter = logging.getLogger("agent.ingest")  # the report says it all
+        stack.callback(chatter.setLevel, chatter.level)
+        chatter.setLevel(logging.ERROR)
         try:
             client = connect(config.mqtt)
         except ConnectionError:

@@ -193,6 +193,9 @@ def test_equal_readings_with_no_time_are_all_taken_unless_the_broker_says_again(
     blocks = taken([(b"11.5", EPOCH), (b"11.5", EPOCH + 60)], intake, "air")
     assert [(block.start, block.values.item()) for block in blocks] == [(EPOCH, 11.5), (EPOCH + 60, 11.5)]
     assert intake.take("air", b"11.5", EPOCH + 61, again=True) == []
+    restarted = Intake([structure("a", {"topic": "air", "channels": ["air"], "quantity": "temperature"})])
+    restarted.restore(intake.changes(), [intake.mark])
+    assert len(restarted.take("air", b"11.5", EPOCH + 120)) == 1
 
 
 @given(st.integers(1, 59), st.integers(0, 100))
