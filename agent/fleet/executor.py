@@ -31,6 +31,17 @@ REST = 60.0  # seconds after a fault before the cluster is tried again
 _LOOK = 2.0  # seconds between looks at whether a call can still be answered
 
 
+class _Client(Client):
+    def start(self, **options: Any) -> None:
+        """Dask's own timeout leaves out the handshake, so a scheduler that is frozen would be waited for for ever."""
+        try:
+            super().start(callback_timeout=2 * options["timeout"], **options)
+        except Exception:
+            self._loop_runner.stop()  # else each attempt of a long outage leaves a thread
+            self.status = "closed"
+            raise
+
+
 class Fleet(Executor):
     """Up to `calls` are under way at once. They must be pure, because one may be run twice."""
 
@@ -96,7 +107,7 @@ class Fleet(Executor):
 
     def _connected(self) -> Client:
         if self._client is None:
-            self._client = Client(self._address, timeout=self._patience, set_as_default=False, name="mantra")
+            self._client = _Client(self._address, timeout=self._patience, set_as_default=False, name="mantra")
             log.info("connected to the cluster at %s", self._address)
         return self._client
 
@@ -129,4 +140,6 @@ def _explain(error: Exception) -> str:
         return f"{cause}; install MAntRA on the scheduler and on every worker"
     if isinstance(error, CancelledError):
         return "the connection to the scheduler was lost"
-    return f"{error!s:.300}".strip().rstrip(".") or "the scheduler does not answer"
+    if isinstance(error, TimeoutError):
+        return "the scheduler does not answer"
+    return f"{error!s:.300}".strip().rstrip(".") or repr(error)

@@ -7,6 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
+from agent.broker import free_port
 from agent.config import MqttConfig
 from agent.connection import connect, disconnect, new_client
 from tests.agent.daemons import Daemon, publish
@@ -61,6 +62,7 @@ def test_samples_wait_for_the_daemon_through_a_restart_of_the_broker(site):
     """More than Mosquitto queues by default, from a sensor that was given the daemon's client id by mistake."""
     site.start()
     changes = {"/var/lib/mantra": "data", "1883": site.port, '"mqtt-password"': '"mqtt-password"\nagent_id = "one"'}
+    changes["[mqtt]"] = f'web.listen = "127.0.0.1:{free_port()}"\n[mqtt]'
     folder = site.root / "etc/mantra"
     with Daemon(folder, substituted((folder / "config.toml").read_text(), changes)) as daemon:
         daemon.wait_for_log("online")
@@ -114,3 +116,11 @@ def test_an_alert_crosses_the_bridge_after_the_central_broker_was_down(site, tmp
         central.start()
         heard = control_room("-T", "gateways/abbey/link", "-C", "4")
         assert heard == [[f"gateways/abbey/mantra/{topic}", '{"id": "a"}'] for topic in results]
+
+        for end in (subprocess.Popen.terminate, subprocess.Popen.kill):
+            with Listener(central.remote("viewer"), "gateways/abbey/link") as listener:
+                wait_until(lambda: listener.heard("/link")[-1:] == [1], "the link")
+                end(site.process)
+                wait_until(lambda: listener.heard("/link")[-1] == 0, "word that the gateway is gone", timeout=20)
+            site.process.wait()
+            site.start()

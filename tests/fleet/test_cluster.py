@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import threading
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack
@@ -43,6 +44,14 @@ def recording(tmp_path):
         columns[name] = np.concatenate([Tower(stiffness, 1, 0, load).record(length, rng) for load, length in spells])
     pyarrow.parquet.write_table(pa.table(columns), tmp_path / "storm.parquet")
     return tmp_path / "storm.parquet"
+
+
+@pytest.fixture
+def snippet(tmp_path):
+    (tmp_path / "short.csv").write_text(
+        "time,tower,spire\n" + "".join(f"{i / RATE},{i % 3},{i % 5}\n" for i in range(99))
+    )
+    return tmp_path / "short.csv"
 
 
 def configured(folder, address):
@@ -130,10 +139,19 @@ def test_results_do_not_depend_on_the_cluster_or_its_faults(mantra, tmp_path, br
             assert call.result() not in [worker.pid for worker in cluster.workers]
 
 
-def test_a_backtest_refuses_a_cluster_that_is_not_there(mantra, tmp_path, recording, monkeypatch):
+def test_a_backtest_refuses_a_cluster_that_is_not_there(mantra, tmp_path, snippet, monkeypatch):
     monkeypatch.setattr(executor, "Fleet", lambda address, calls: Fleet(address, calls, patience=0.2))
-    run = mantra("backtest", recording, "--config", configured(tmp_path, address := f"tcp://127.0.0.1:{free_port()}"))
+    run = mantra("backtest", snippet, "--config", configured(tmp_path, address := f"tcp://127.0.0.1:{free_port()}"))
     assert run.code == 1 and f"cannot use the cluster at {address}" in run.err
+
+
+def test_a_scheduler_that_is_frozen_is_given_up_and_leaves_no_thread():
+    before = set(threading.enumerate())
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        fleet = Fleet(f"tcp://127.0.0.1:{mute.getsockname()[1]}", 1, patience=0.2)
+        with fleet, pytest.raises(ConnectionError, match="does not answer"):
+            fleet.check()
+    assert not [thread for thread in set(threading.enumerate()) - before if thread.name == "IO loop"]
 
 
 @pytest.mark.parametrize("address", ["127.0.0.1:8786", "http://127.0.0.1:8787", "tcp://127.0.0.1", "tcp://:x"])
@@ -142,7 +160,7 @@ def test_a_wrong_address_is_named(mantra, tmp_path, address):
     assert run.code == 2 and "fleet.scheduler: expected a Dask scheduler's address" in run.err
 
 
-def test_the_missing_extra_is_named(mantra, tmp_path, recording, monkeypatch):
+def test_the_missing_extra_is_named(mantra, tmp_path, snippet, monkeypatch):
     monkeypatch.setattr("agent.fleet.find_spec", lambda _: None)
-    run = mantra("backtest", recording, "--config", configured(tmp_path, "tcp://127.0.0.1:1"))
+    run = mantra("backtest", snippet, "--config", configured(tmp_path, "tcp://127.0.0.1:1"))
     assert run.code == 2 and "'.[fleet]'" in run.err
