@@ -11,6 +11,7 @@ import re
 import subprocess
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -22,10 +23,9 @@ import psutil
 from agent.broker import free_port
 from agent.config import load_config
 from agent.connection import connect, disconnect
-from agent.demo.story import HEALTHY
 from agent.demo.tower import RATE
 from agent.web.pulse import read_pulse
-from benchmarks.page_history import CONFIG, WINDOW, assessed, store, weathered
+from benchmarks.page_history import CONFIG, TOWER, WINDOW, assessed, dated, store, weathered
 from tests.agent.daemons import MANTRA, Daemon, publish
 from tests.agent.streams import EPOCH
 
@@ -36,18 +36,28 @@ def fetch(address):
         return response.read().decode(), time.perf_counter() - began
 
 
-def visit(page, span):
-    """Seconds for the text, and for all its charts one after another."""
+def visit(daemon, page, span):
+    """Seconds for the text, and for all its charts one after another. CPU time also holds on a busy machine."""
+    before = cpu(daemon)
     text, seconds = fetch(f"{page}?span={span}")
     sources = [html.unescape(source) for source in re.findall(r'<img src="(.*?)"', text)]
-    return f"text {seconds:.3f} s, {len(sources)} charts {sum(fetch(page + each)[1] for each in sources):.2f} s"
+    charts = sum(fetch(page + each)[1] for each in sources)
+    return f"text {seconds:.3f} s, {len(sources)} charts {charts:.2f} s, CPU {cpu(daemon) - before:.2f} s"
+
+
+def family(daemon):
+    parent = psutil.Process(daemon.process.pid)
+    return [parent, *parent.children()]
+
+
+def cpu(daemon):
+    return sum(sum(process.cpu_times()[:2]) for process in family(daemon))
 
 
 def memory(daemon):
-    parent = psutil.Process(daemon.process.pid)
-    used = [process.memory_full_info() for process in (parent, *parent.children())]
+    used = [process.memory_full_info() for process in family(daemon)]
     parts = " + ".join(f"{each.rss / 1e6:.0f}" for each in used)
-    return f"resident {parts} = {sum(each.rss for each in used) / 1e6:.0f} MB"
+    return f"resident {parts} MB; {sum(each.pss for each in used) / 1e6:.0f} MB with shared pages counted once"
 
 
 def ingest(daemon, client, start):
@@ -67,28 +77,35 @@ def measure(folder, days):
     settings = f'mqtt.embedded_port = {free_port()}\nweb.listen = "127.0.0.1:0"\n{CONFIG.format(name="tower")}'
     daemon = Daemon(folder, settings)
     config, until = load_config(daemon.config), time.time() // WINDOW * WINDOW - WINDOW
+    outcome = assessed(config.structures[0])[-1]
     if not config.data_dir.exists():
-        store(config.data_dir, weathered(assessed(config.structures[0])[-1], until, days))
+        store(config.data_dir, weathered(outcome, until, days))
+    learnt = {part: outcome.checkpoint[part] for part in ("baseline", "typical", "yardstick")}
+    store(config.data_dir, [replace(dated(outcome, until), checkpoint=learnt)])
     [(count,)] = daemon.query("history.db", "SELECT count(*) FROM assessments")
     print(f"{count:,} assessments, {(config.data_dir / 'history.db').stat().st_size / 1e6:.0f} MB")
-    began = time.perf_counter()
     subprocess.run([*MANTRA, "report", "--config", daemon.config, "--out", folder / "report.html"], check=True)
-    print(f"report: {time.perf_counter() - began:.1f} s, {(folder / 'report.html').stat().st_size / 1e3:.0f} kB")
+    seconds = sum(psutil.Process().cpu_times()[2:4])  # of its children
+    print(f"report: CPU {seconds:.1f} s, {(folder / 'report.html').stat().st_size / 1e3:.0f} kB")
     with daemon:
         daemon.wait_for_log("online")
         page, client = read_pulse(config.data_dir).page, connect(config.mqtt)
+        used = -1.0
+        while cpu(daemon) > used + 0.2:  # the worker is warming up
+            used = cpu(daemon)
+            time.sleep(3)
         for label, span in (("first look, week", "7d"), ("first look, year", "1y"), ("year again", "1y")):
-            print(f"{label}: {visit(page, span)}")
+            print(f"{label}: {visit(daemon, page, span)}")
         for route in ("", "api/status", "metrics", "healthz"):
             print(f"/{route}: median {1000 * median(fetch(page + route)[1] for _ in range(21)):.1f} ms")
-        samples = HEALTHY.record(WINDOW, np.random.default_rng(1))
+        samples = TOWER.record(WINDOW, np.random.default_rng(1))
         publish(client, "site/top", samples, until - EPOCH, rate=RATE, channel="top")
         daemon.wait_for(lambda: daemon.query("history.db", "SELECT number FROM latest") != [(count,)], "a window")
-        print(f"year after a new assessment: {visit(page, '1y')}\n{memory(daemon)}")
+        print(f"year after a new assessment: {visit(daemon, page, '1y')}\n{memory(daemon)}")
 
         def browse():
             for span in iter(lambda: None if done.is_set() else f"{np.random.uniform(20, 365):.3f}d", None):
-                visit(page, span)
+                visit(daemon, page, span)
 
         quiet = [ingest(daemon, client, until - EPOCH + WINDOW + 20 * turn) for turn in range(3)]
         done, visitor = threading.Event(), threading.Thread(target=browse)

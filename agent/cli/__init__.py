@@ -18,12 +18,15 @@ from agent.cli.paper import paper
 from agent.cli.reliability import reliability
 from agent.cli.replay import replay
 from agent.cli.run import run
+from agent.cli.status import report, status
 from agent.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(demo)
 app.command()(run)
 app.command()(check)
+app.command()(status)
+app.command()(report)
 app.command()(analyze)
 app.command()(reliability)
 app.command()(replay)

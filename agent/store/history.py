@@ -95,6 +95,10 @@ class History:
             self._alerted, self._checkpoints, self._next_try = [], {}, 0.0
             self.outbox.written()
 
+    def is_written(self) -> bool:
+        """False while the disk refuses, when readers of the file miss the newest results."""
+        return not self._next_try
+
     def checkpoint(self, structure: str, stage: Stage = "windows") -> Checkpoint:
         query = "SELECT part, CAST(document AS BLOB) FROM checkpoints WHERE structure = ? AND stage = ?"
         return {part: text.decode(errors="replace") for part, text in self._database.query(query, structure, stage)}

@@ -70,7 +70,9 @@ def _margin(axes: Axes, chart: Chart, found: list[Bin]) -> None:
     (days, beta), (_, low), (_, high) = (
         _series(found, f"{load}_beta{end}", chart.subject) for end in ("", "_low", "_high")
     )
-    _line(axes, days, beta[0], _BLUE, "lowest β" if any(each.windows > 1 for each in found) else "β")
+    # The worst window is held against the accepted beta, but the expected one can only be compared with a median.
+    row, label = (0, "lowest β") if load == "measured" else (1, "median β")
+    _line(axes, days, beta[row], _BLUE, label if any(each.windows > 1 for each in found) else "β")
     axes.fill_between(days, low[0], high[2], color=_BLUE, alpha=0.2, linewidth=0, label="90 % band")
     if chart.max_pf:
         axes.axhline(-NormalDist().inv_cdf(chart.max_pf), color=_RED, linestyle="--", linewidth=1.2, label="accepted")
@@ -90,7 +92,8 @@ def _probability(axes: Axes, chart: Chart) -> None:
     top, bottom = np.log10(chart.max_pf), np.log10(chart.max_pf)
     floor = min(_FLOOR, top - 3)
     for result in entry.document["reliability"] if entry else ():
-        if result["limit"] != chart.subject or result["outcome"] == "unloaded":
+        # A load that was only scaled to the baseline has no P_f to hold against the accepted one.
+        if result["limit"] != chart.subject or result["outcome"] == "unloaded" or result["relative"]:
             continue
         colour = _BLUE if result["load"] == "measured" else _ORANGE
         pf, low, high = (np.log10(np.array(result[key], float).clip(1e-300)) for key in ("pf", "pf_low", "pf_high"))

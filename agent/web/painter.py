@@ -11,7 +11,7 @@ from agent.web.gallery import Chart, draw, meekly
 from agent.worker import Worker, WorkerLost
 
 MAX_WAITING = 8  # fewer than the server's threads, so that the verdict never queues behind charts
-_IDLE = 30 * 60.0  # seconds after which the process gives its memory back
+_IDLE = 15 * 60.0  # seconds after which the process gives its memory back
 
 
 class Busy(Exception):

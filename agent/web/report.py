@@ -38,6 +38,10 @@ class Chapter:
     def structural(self) -> list[Episode]:
         return [episode for episode in self.episodes if is_structural(episode.raised)]
 
+    @property
+    def faults(self) -> list[Episode]:
+        return [episode for episode in self.episodes if not is_structural(episode.raised)]
+
 
 def report(
     data_dir: Path, structures: Sequence[StructureConfig], since: float | None, until: float | None, now: float
