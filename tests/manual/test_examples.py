@@ -1,6 +1,7 @@
 """Every example in the README and docs/ is run or parsed, and every link leads somewhere."""
 
 import configparser
+import importlib
 import json
 import re
 import subprocess
@@ -37,6 +38,8 @@ def check_shell(text):
             check_script(ROOT / f"{arguments[1].replace('.', '/')}.py", arguments[2:])
         elif program.startswith("deploy/"):
             check_script(ROOT / program, arguments)
+        elif program == "dask":
+            importlib.import_module(f"distributed.cli.dask_{arguments[0]}").main.make_context("dask", arguments[1:])
         elif program == "make":
             targets = [argument for argument in arguments if "=" not in argument]
             subprocess.run(["make", "--dry-run", "PYTHON=python3", *targets], cwd=ROOT, check=True, capture_output=True)
@@ -127,6 +130,7 @@ def test_example(example, tmp_path, monkeypatch):
         ("sh", "cat a | mantra backtest --config c.toml", "(?i)missing|files"),
         ("sh", "deploy/install.sh --wheel-dir here", "wheel-dir"),
         ("sh", "pip install '.[fleets]'", "fleets"),
+        ("sh", "dask scheduler --port", "port"),
         ("toml", "[mqtt]\nadress = 'x'", "adress"),
         ("toml", "[[structures.limits]]\nname = 'a'\nchannel = 'north'", "threshold"),
         ("json", '{"a": 1,}', "line 1"),
@@ -149,7 +153,7 @@ def test_commands_in_sentences_exist(page):
     for span in code_spans(page):
         if span.startswith("mantra "):
             assert not unknown_options(span.split()[1:]), span
-        elif span.startswith(("make ", "python -m benchmarks.")):
+        elif re.match(r"make |python -m benchmarks\.[a-z]", span):  # a name in capitals stands for any
             check_shell(span)
 
 
