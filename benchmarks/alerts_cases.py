@@ -4,7 +4,6 @@ python -m benchmarks.alerts_cases [tower] [pulses] [speed]
 """
 
 import resource
-import subprocess
 import sys
 import time
 from itertools import product
@@ -12,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import psutil
 
 from mantra_core.window import QUANTITIES
 from tests.agent.streams import EPOCH
@@ -61,12 +61,16 @@ def speed(days=8):
         config, recording = Path(name, "config.toml"), Path(name, "season.parquet")
         config.write_text(CONFIG)
         load_truth().save(load_truth().season(days, seed=9), recording)
-        began = time.monotonic()
-        subprocess.run([sys.executable, "-m", "agent", "backtest", recording, "--config", config], check=True)
-        wall, usage, seconds = time.monotonic() - began, resource.getrusage(resource.RUSAGE_CHILDREN), days * 24 * 600
-    print(
-        f"{seconds / (usage.ru_utime + usage.ru_stime):,.0f} s of samples per second of CPU, {seconds / wall:,.0f} by the clock"
-    )
+        began, memory = time.monotonic(), []
+        process = psutil.Popen([sys.executable, "-m", "agent", "backtest", recording, "--config", config])
+        while process.poll() is None:
+            memory.append(process.memory_info().rss / 1e6)
+            time.sleep(0.2)
+        wall, usage = time.monotonic() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
+    assert process.returncode == 0
+    seconds, cpu = days * 24 * 600, usage.ru_utime + usage.ru_stime
+    print(f"{seconds / cpu:,.0f} s of samples per second of CPU, and {seconds / wall:,.0f} by the clock")
+    print("MB without the worker, by quarter of the run:", [round(max(part)) for part in np.array_split(memory, 4)])
 
 
 if __name__ == "__main__":

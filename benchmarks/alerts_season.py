@@ -1,9 +1,9 @@
 """False alarms and delays of the whole monitor, with default settings, on simulated seasons of a masonry tower.
 
-    python -m benchmarks.alerts_season [--runs 1,2] [--cache FILE]
+    python -m benchmarks.alerts_season [--runs 1,2] [--days N] [--cache FILE]
 
 Each healthy season is watched with its thermometer and without. Damage and sensor faults branch off from the
-checkpoints of one day. It takes about half an hour of one core.
+checkpoints of one day. It takes about 35 minutes of one core.
 """
 
 import argparse
@@ -39,9 +39,9 @@ class Run:
 RUNS = [
     Run(1, (1.9, 2.15, 6.1), 0.002, 40, cooling=15),
     Run(2, (1.1, 1.3, 4.4), -0.002, 14),
-    Run(3, (2.7, 2.9, 7.7), 0.004, 20),
-    Run(4, (3.6, 4.4, 9.0), -0.0035, 30, cooling=15),
-    Run(5, (1.45, 2.4, 5.2), 0.001, 25),
+    Run(3, (2.7, 2.9, 7.7), 0.004, 16),
+    Run(4, (3.6, 4.4, 9.0), -0.0035, 17, cooling=15),
+    Run(5, (1.45, 2.4, 5.2), 0.001, 15),
 ]
 # The options of the season, the alert that is awaited, and for how many windows.
 DAMAGE = {
@@ -110,8 +110,9 @@ def branch(pipeline, blocks, awaited):
     return first or "nothing"
 
 
-def study(run, executor):
-    blocks, hour, saved = season(run, DAYS), run.branch_day * 24, {}
+def study(run, executor, days):
+    days = min(max(days, run.branch_day + 2), DAYS)
+    blocks, hour, saved = season(run, DAYS)[: days * 24], run.branch_day * 24, {}
     for thermometer in (True, False):
         pipeline, alerts, good = Pipeline(tower(thermometer), executor), [], 0
         for count, block in enumerate(blocks, 1):
@@ -120,7 +121,7 @@ def study(run, executor):
             good += outcome.assessment.status == "ok"
             if count == hour:
                 saved[thermometer] = outcome.checkpoint
-        print(f"  {DAYS - BASELINE} healthy days, {thermometer=}: {good} of {count} windows ok; raised {alerts}")
+        print(f"  {days - BASELINE} healthy days, {thermometer=}: {good} of {count} windows ok; raised {alerts}")
     rng = np.random.default_rng(run.seed)
     for name, (row, spoil, windows) in FAULTS.items():
         faulty = [replace(block, values=block.values.copy()) for block in blocks[hour : hour + windows]]
@@ -138,11 +139,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--runs", default="1,2,3,4,5")
     parser.add_argument("--cache", help="keep the assessments in this file, to try other rules on them")
+    parser.add_argument("--days", type=int, default=DAYS, help="watch only so much of each healthy season")
     options = parser.parse_args()
     for number in map(int, options.runs.split(",")):
         print(RUNS[number - 1])
         with shelve.open(options.cache) if options.cache else nullcontext({}) as store:
-            study(RUNS[number - 1], Remembering(store))
+            study(RUNS[number - 1], Remembering(store), options.days)
     print(f"{time.process_time() / 60:.1f} minutes of CPU")
 
 

@@ -90,7 +90,7 @@ def test_the_documented_example_is_valid(tmp_path):
         ("Campanile è", "agents", "cannot be called 'agents'"),
         ("mqtt://127.0.0.1:1883", "127.0.0.1", "mqtt.url: expected an address"),
         (":1883", ":99999", "mqtt.url: expected an address"),
-        ("[web]", '[storage]\nmax_size = 8\n[web]', 'expected a size above zero, such as "500MB"'),
+        ("[web]", "[storage]\nmax_size = 8\n[web]", 'expected a size above zero, such as "500MB"'),
         ("[web]", 'password = "x"\n[web]', "use password_file or password_env"),
         ("[web]", 'password_env = "X"\n[web]', "a password needs a username"),
         ("[web]", 'ca_file = "ca.pem"\n[web]', "only with a url that begins mqtts://"),

@@ -1,15 +1,18 @@
 """Alerts to a real webhook, from the commands and from a daemon that is killed."""
 
 import json
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import pytest
 
 from agent.broker import free_port
+from agent.config import load_config
 from agent.config.notifications import NotificationConfig
 from agent.monitor.alerts import Alarms, Finding
-from agent.outputs.notifications import notices_for
+from agent.outputs.notifications import Target, notices_for
 from tests.agent.daemons import Daemon, publish
 from tests.alerts.pulses import blast
 from tests.brokers import Listener
@@ -111,3 +114,11 @@ def test_a_target_hears_only_its_severities_and_structures_but_always_their_clea
     for severity, expected in (("warning", ["all"] * 2), ("critical", ["all", "pager"] * 2)):
         episode = [Finding("kind", "a", severity, "raised"), Finding("kind", "a", "info", "cleared")]
         assert [notice.target for notice in notices_for(Alarms("tower").weigh_all(episode, 0, 1), targets)] == expected
+
+
+def test_the_documented_example_is_valid(tmp_path):
+    [example] = re.findall(r"```toml\n(.*?)```", (Path(__file__).parents[2] / "docs/alerts.md").read_text(), re.DOTALL)
+    (tmp_path / "config.toml").write_text(example + TOWER)
+    (tmp_path / "mail-url.txt").write_text("mailtos://user:password@example.org\n")
+    targets = [Target(target) for target in load_config(tmp_path / "config.toml").notifications]
+    assert [target.name for target in targets] == ["control room", "duty engineer"]
