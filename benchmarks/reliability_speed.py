@@ -72,10 +72,11 @@ def kernel() -> None:
 
 
 def threads() -> None:
+    """A round is 64 blocks, a few tenths of a second like a real call. A much shorter one times the scheduler."""
     for system in CASES:
         _, model, limit = from_rest(system)
-        runners = {str(count): kernel_runner(model, limit, STEP, 8, count) for count in (1, 2)}
-        one, two = race(runners, 100, time.perf_counter).values()
+        runners = {str(count): kernel_runner(model, limit, STEP, 64, count) for count in (1, 2)}
+        one, two = race(runners, 40, time.perf_counter).values()
         print(
             f"{system:10} two threads over one: {one.min() / two.min():.2f} x between the best rounds, "
             f"{np.median(one / two):.2f} x in the median round; load average {os.getloadavg()[0]:.1f}"

@@ -34,19 +34,19 @@ def assess_limits(model: Model, settings: ReliabilitySettings) -> tuple[tuple[Re
         try:
             found = [solve(model, limit, settings)]
         except ValueError as error:
-            warnings.append(f"{limit.name}: no P_f, because {error}; check the limit and its sensor")
+            warnings.append(f"no_pf: {limit.name} has no P_f, because {error}; check the limit and its sensor")
             continue
-        notes = [*_extrapolation(model, found[0], settings)]
+        notes = [("extrapolated", note) for note in _extrapolation(model, found[0], settings)]
         if settings.reference:
             try:
                 result, remarks = under_reference(model, limit, settings.reference, settings)
                 found.append(result)
-                notes += remarks
+                notes += [("reference_load", remark) for remark in remarks]
             except ValueError as error:
-                notes.append(f"no P_f under the reference load, because {error}")
-        notes += [f"under the {result.load} load {result.advice}" for result in found if result.advice]
+                notes.append(("reference_load", f"there is no P_f under the reference load, because {error}"))
+        notes += [(each.outcome, f"under the {each.load} load {each.advice}") for each in found if each.advice]
         results += found
-        warnings += [f"{limit.name}: {note}" for note in notes]
+        warnings += [f"{name}: for {limit.name}, {note}" for name, note in notes]
     return tuple(results), tuple(warnings)
 
 

@@ -58,13 +58,22 @@ def by_simulation(problem: Problem, options: Options) -> Estimate | None:
 def _estimate(problem: Problem, guide: Array, strata: Strata, found: Simulated) -> Estimate:
     hazards = _fill_gaps(found, guide[strata.picks], ~problem.response.steady[strata.picks])
     if problem.limit.start == "stationary":
-        hazards[~(problem.response.stable | problem.ensemble.nonlinear)[strata.picks]] = SURE
+        hazards[_unbounded(problem)[strata.picks]] = SURE
     log_pf, between = predictive(hazards, strata.weights)
     log_pf = log_pf + np.log(strata.weights.sum())
     # The scatter between picks holds their own noise too, so the two errors are not added.
     error = max(found.error, between) * min(1.0, 1.5 * -np.expm1(min(log_pf[-1], 0)) / 0.5)
     every = carry_over(guide, strata, hazards, found.noise)
     return Estimate("", log_pf.clip(max=0), every, float(error), paths=found.paths)
+
+
+def _unbounded(problem: Problem) -> Array:
+    """Draws whose linear part is unstable, with no term that could hold it. A spring cannot make up for damping."""
+    ensemble, poles = problem.ensemble, problem.response.poles
+    dampers = [slot.part == "drift" and any(f.variable == "v" for f in slot.term.factors) for slot in ensemble.slots]
+    undamped = ((poles.imag != 0) & (poles.real > 0)).any(axis=1) | (np.einsum("dii->d", ensemble.damping) <= 0)
+    held = ensemble.coefficients[:, np.array(dampers, bool)].any(axis=1) | (ensemble.nonlinear & ~undamped)
+    return ~(problem.response.stable | held)
 
 
 def _fill_gaps(found: Simulated, guide: Array, blind: Array) -> Array:
@@ -82,7 +91,7 @@ def _fill_gaps(found: Simulated, guide: Array, blind: Array) -> Array:
 
 def _outcome(problem: Problem, proxy: Proxy, strata: Strata, found: Simulated, options: Options) -> Outcome:
     pf = strata.weights * np.exp(to_log_pf(found.log_hazards[:, -1]))
-    unstable = found.unsettled | ~(problem.response.stable | problem.ensemble.nonlinear)[strata.picks]
+    unstable = found.unsettled | _unbounded(problem)[strata.picks]
     if unstable.any() and strata.weights @ unstable > 0.1 * pf.sum():
         return "unstable"
     if strata.weights @ found.escaped > 0.1 * pf.sum() or (proxy.scales.brink < np.inf and pf.any()):

@@ -29,7 +29,14 @@ def checked(model, limit, **options):
 
 @pytest.mark.parametrize("start", ["stationary", "rest"])
 @pytest.mark.parametrize(
-    "model", [oscillator(c=-0.5), oscillator(k=-10.0), oscillator(c=0.0), oscillator(k=0.0, c=0.0)]
+    "model",
+    [
+        oscillator(c=-0.5),
+        oscillator(k=-10.0),
+        oscillator(c=0.0),
+        oscillator(k=0.0, c=0.0),
+        oscillator({"x1^3": -1e5}, c=-0.5),
+    ],
 )
 def test_an_unstable_model_says_so(model, start):
     result = checked(model, Limit("sway", "x1", 0.05, start=start), effort=0.1)

@@ -62,7 +62,11 @@ def test_a_mode_that_comes_or_goes_leaves_beta_alone(then, now, warned):
 
 def test_without_the_main_mode_there_is_no_reference_result():
     results, [warning] = against(tower(), tower((2,)))
-    assert list(results) == ["measured"] and warning.startswith("sway: ") and "restart the baseline" in warning
+    assert (
+        list(results) == ["measured"]
+        and warning.startswith("reference_load: for sway, ")
+        and "restart the baseline" in warning
+    )
 
 
 def test_a_mode_found_anew_under_another_id_and_scale_still_shows_its_damage():
@@ -75,7 +79,8 @@ def test_a_limit_on_a_dead_sensor_gives_a_warning_and_the_others_go_on():
     limits = (Limit("lost", "roof", 0.002), SWAY, Limit("drift", "top", 0.002, minus="roof"))
     results, warnings = assess_limits(tower(), ReliabilitySettings(limits))
     assert [result.limit for result in results] == ["sway"]
-    assert [warning.split(":")[0] for warning in warnings] == ["lost", "drift"] and "'roof'" in warnings[0]
+    assert [warning.split(" has ")[0] for warning in warnings] == ["no_pf: lost", "no_pf: drift"]
+    assert "'roof'" in warnings[0]
 
 
 def test_a_limit_newer_than_the_baseline_gets_its_factor_too():
@@ -88,7 +93,7 @@ def test_extrapolated_nonlinear_terms_are_pointed_out():
     model = tower(cubic={1: 0.01}, amplitudes=np.array([4 * SPREADS, 25 * FREQUENCIES * SPREADS]))
     [result], [warning] = assess_limits(model, SETTINGS)
     assert result.beyond_data == pytest.approx(0.002 / (4 * np.linalg.norm(SPREADS)), rel=0.01)
-    assert "times the largest motion seen" in warning
+    assert warning.startswith("extrapolated: for sway, ") and "times the largest motion seen" in warning
 
 
 def test_the_reference_survives_json_and_the_settings_survive_pickling():
