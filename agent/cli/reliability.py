@@ -44,12 +44,13 @@ def reliability(
     limit = options.limit(names, threshold, seconds, sides, start)
     with working("Computing P_f(t)"):
         from mantra_core.reliability import ReliabilitySettings, assess_limits
+        from mantra_core.reliability.assessing import WARNINGS
 
         results, new_warnings = assess_limits(model, ReliabilitySettings(limits=(limit,), seed=seed))
     if not results:
         raise InputError(f"{model_file} gives no P_f: {'; '.join(new_warnings)}")
     curves = [result.to_json() for result in results]
-    warnings = list(dict.fromkeys([*saved_warnings, *new_warnings]))
+    warnings = [each for each in saved_warnings if each.partition(":")[0] not in WARNINGS] + list(new_warnings)
     if as_json:
         document = {"type": "reliability", "schema": SCHEMA, "warnings": warnings, "reliability": curves}
         print(json.dumps(document, allow_nan=False))

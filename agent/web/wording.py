@@ -14,7 +14,7 @@ CONDITIONS = {
     "unknown": "not known",
 }
 _ALERTS = {
-    "reliability_low": ("The limit “{}” may be passed under the present load.", "Tell the responsible engineer now."),
+    "reliability_low": ("The present load may take it beyond the limit “{}”.", "Tell the responsible engineer now."),
     "reliability_drop": (
         "The structure would bear a storm less well than it did (limit “{}”).",
         "Tell the responsible engineer today.",

@@ -9,7 +9,9 @@ from mantra_core.reliability.limit import Limit
 from mantra_core.reliability.options import Options
 from mantra_core.reliability.passage import solve
 from mantra_core.reliability.reference import Reference, choose_factor, under_reference
-from mantra_core.reliability.result import Reliability
+from mantra_core.reliability.result import ADVICE, Reliability
+
+WARNINGS = {"no_pf", "extrapolated", "reference_load", *ADVICE}  # the names of those that concern one limit
 
 
 @dataclass(frozen=True)

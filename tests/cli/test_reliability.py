@@ -32,6 +32,12 @@ def test_an_unstable_model_does_not_look_safe(mantra, tmp_path):
     assert "unstable" in mantra("reliability", path, "--threshold 0.0645").out
 
 
+def test_warnings_of_the_record_are_kept_and_those_of_an_earlier_limit_are_not(mantra, tmp_path):
+    saved = json.loads(DUFFING) | {"warnings": ["gaps: a third is missing", "no_pf: roof has no P_f"]}
+    document = mantra("reliability", write(tmp_path, json.dumps(saved)), "--threshold 0.03 --json").json
+    assert document["warnings"] == ["gaps: a third is missing"]
+
+
 def test_a_model_with_no_load_prints_no_probability(mantra, tmp_path):
     run = mantra("reliability", write(tmp_path, DUFFING.replace('"mean": 1}', '"mean": 0}')), "--threshold 0.01")
     assert "Outcome: unloaded" in run.out
