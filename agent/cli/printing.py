@@ -134,9 +134,10 @@ def _probability(value: float, unicode: bool) -> str:
 
 def _reliability_notes(result: Document, uncertain: bool) -> Iterator[str]:
     band = f" (90 % band {result['beta_low']:.2f} to {result['beta_high']:.2f})" * uncertain
-    yield f"Reliability index at the horizon: {result['beta']:.2f}{band}"
+    nil = result["pf"][-1] <= 1e-299  # where neither decimals nor a relative error say anything
+    yield f"Reliability index at the horizon: {result['beta']:.{0 if nil else 2}f}{band}"
     paths = f", {result['paths']:,} paths" if result["paths"] else ""
-    error = f", sampling error {100 * result['sampling_error']:.1f} %" if result["sampling_error"] else ""
+    error = f", sampling error {100 * result['sampling_error']:.1f} %" if result["sampling_error"] and not nil else ""
     yield f"Method: {result['method']}{paths}{error}"
     if result["beyond_data"]:
         times = number_text(result["beyond_data"], 3, False)

@@ -1,7 +1,7 @@
 """`reliability_drop`: beta under the reference load is lower than the baseline's would be in this weather."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist, fmean
 
@@ -15,6 +15,9 @@ from mantra_core import Reliability
 KIND = "reliability_drop"
 TOLERANCE = 0.1  # the drop that matters is that from this much more variance of the motion: about 0.35 at beta 3.8
 SURE, BACK = 0.99, 0.2  # the posterior probability of such a drop, to raise and to clear
+# Enough where the change that causes the drop is itself established. The doubt that is left is only whether damping
+# has made up for it, and in weather unlike the baseline's that doubt alone would keep the probability under SURE.
+LIKELY = 0.8
 RAISE_AFTER, RAISE_ON_TERMS_AFTER, CLEAR_AFTER = 3, 12, 12  # windows in a row
 _SAME_MODE = 0.03  # in log frequency
 _NODES = [NormalDist().inv_cdf((i + 0.5) / 200) for i in range(200)]
@@ -50,8 +53,12 @@ def judge_drop(
     expected: Expected,
     series: Mapping[Quantity, Mapping[int, Residuals]],
     nonlinear: bool,
+    changed: Collection[str],
 ) -> Finding:
-    """`nonlinear`: terms other than frequency and damping may be the cause, and no sensor is lost."""
+    """`nonlinear`: terms other than frequency and damping may be the cause, and no sensor is lost.
+
+    `changed` names the quantities for which `structure_changed` stands.
+    """
     tolerance = TOLERANCE * gauge.per_damping
     sure = fmean(result.probability_beta_below(expected.beta - tolerance + z * expected.sd) for z in _NODES)
     values = {"beta": result.beta_median, "expected_beta": expected.beta, "probability": sure}
@@ -63,14 +70,17 @@ def judge_drop(
         return Finding(KIND, result.limit, "info", "cleared", CLEAR_AFTER, f"{now} The drop has gone.", values)
     # The modes themselves must bear it out: a lost sensor or a mode taken for another can also move this beta.
     softer, livelier = (_worst(series[quantity]) for quantity in ("frequency", "damping"))
-    effects = {
-        f"a frequency that is {-100 * math.expm1(softer):.1f} % lower": -gauge.per_frequency * softer,
-        f"damping that is {-100 * math.expm1(livelier):.0f} % lower": -gauge.per_damping * livelier,
-    }
+    effects = {"frequency": -gauge.per_frequency * softer, "damping": -gauge.per_damping * livelier}
     explained = sum(effects.values()) >= tolerance
-    if sure < SURE or result.outcome == "upper_bound" or not (explained or nonlinear):
+    enough = LIKELY if any(effects[quantity] >= tolerance for quantity in changed) else SURE
+    if sure < enough or result.outcome == "upper_bound" or not (explained or nonlinear):
         return Finding(KIND, result.limit, "info", None)
-    cause = max(effects, key=effects.__getitem__) if explained else "a change in the nonlinear terms"
+    if not explained:
+        cause = "a change in the nonlinear terms"
+    elif effects["frequency"] >= effects["damping"]:
+        cause = f"a frequency that is {-100 * math.expm1(softer):.1f} % lower"
+    else:
+        cause = f"damping that is {-100 * math.expm1(livelier):.0f} % lower"
     scale = " The figure is relative to the baseline, and no verdict on safety." if result.relative else ""
     text = (
         f"{now} It is {certainty(sure)} certain that the structure would bear a storm less well than it did. "

@@ -117,9 +117,9 @@ class Judge:
             return []
         usual = self._reference.baseline
         nonlinear = found.model.channels == usual.channels and (is_nonlinear(found.model) or is_nonlinear(usual))
-        gauges, series = self._yardstick.gauges, self._watch.series
+        gauges, series, changed = self._yardstick.gauges, self._watch.series, self._alarms.active(change.KIND)
         return [
-            drop.judge_drop(result, gauges[result.limit], expected[result.limit], series, nonlinear)
+            drop.judge_drop(result, gauges[result.limit], expected[result.limit], series, nonlinear, changed)
             for result in found.reliability
             if result.load == "reference" and result.limit in expected and result.outcome != "unloaded"
         ]
