@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from agent.config.values import Duration, Section, TopicLevel
+from agent.config.values import Duration, Section, TopicLevel, beside_the_file
 
 LOOPBACK = "127.0.0.1"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -40,10 +40,10 @@ class MqttConfig(Section):
 
     @field_validator("password_file", "ca_file", "cert_file", "key_file", mode="before")
     @classmethod
-    def _beside_the_file(cls, path: Any, info: ValidationInfo) -> Path:
+    def _check_path(cls, path: Any, info: ValidationInfo) -> Path:
         if not isinstance(path, str | Path) or not str(path).isprintable() or not path:
             raise ValueError("expected the name of a file (with backslashes, in 'single quotes')")
-        return (info.context or {}).get("folder", Path()) / path
+        return beside_the_file(path, info)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import SecretStr, ValidationInfo, field_validator, model_validator
 
-from agent.config.values import Name, Section
+from agent.config.values import Name, Section, beside_the_file
 from agent.errors import InputError
 
 
@@ -25,7 +25,7 @@ class NotificationConfig(Section):
             raise ValueError("expected one line of text in quotes")
         if info.field_name != "url" and "://" in value:
             raise ValueError("expected the place where the URL is kept; the URL itself goes in `url`")
-        return (info.context or {}).get("folder", Path()) / value if info.field_name == "url_file" else value
+        return beside_the_file(value, info) if info.field_name == "url_file" else value
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:

@@ -10,7 +10,7 @@ from agent.config.mqtt import MqttConfig
 from agent.config.notifications import NotificationConfig
 from agent.config.storage import StorageConfig
 from agent.config.structures import StructureConfig
-from agent.config.values import Section, check_unique
+from agent.config.values import Section, beside_the_file, check_unique
 from agent.config.web import WebConfig
 
 
@@ -25,10 +25,10 @@ class Config(Section):
 
     @field_validator("data_dir", mode="before")
     @classmethod
-    def _beside_the_file(cls, path: Any, info: ValidationInfo) -> Path:
+    def _check_path(cls, path: Any, info: ValidationInfo) -> Path:
         if not isinstance(path, str | Path) or not str(path).isprintable():
             raise ValueError(f"expected a folder such as \"data\" (with backslashes, in 'single quotes'), not {path!r}")
-        return (info.context or {}).get("folder", Path()) / path
+        return beside_the_file(path, info)
 
     @field_validator("structures")
     @classmethod

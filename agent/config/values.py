@@ -4,9 +4,10 @@ import difflib
 import re
 from collections import Counter
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 MAX_NAME_BYTES = 64
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "w": 604800.0, "y": 365.25 * 86400}
@@ -54,6 +55,11 @@ def near_miss(word: object, choices: Iterable[str]) -> str:
     by_lower_case = {choice.lower(): choice for choice in choices}
     near = difflib.get_close_matches(str(word).strip().lower()[:100], by_lower_case, 1)
     return f"; did you mean {by_lower_case[near[0]]!r}?" if near else ""
+
+
+def beside_the_file(path: str | Path, info: ValidationInfo) -> Path:
+    """A relative path starts at the config file's folder, wherever the command is run."""
+    return (info.context or {}).get("folder", Path()) / path
 
 
 def check_unique(names: Iterable[str], what: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from agent.config.values import Name, Section
+from agent.config.values import Name, Section, beside_the_file
 from agent.errors import InputError
 
 _TOKEN = r"[!-~]{16,512}"
@@ -43,10 +43,10 @@ class WebConfig(Section):
 
     @field_validator("token_file", mode="before")
     @classmethod
-    def _in_the_folder(cls, name: Any, info: ValidationInfo) -> Path:
+    def _check_path(cls, name: Any, info: ValidationInfo) -> Path:
         if not (isinstance(name, str) and name and name.isprintable()):
             raise ValueError("expected the name of the file that holds the token")
-        return (info.context or {}).get("folder", Path()) / name
+        return beside_the_file(name, info)
 
     @model_validator(mode="after")
     def _check_token(self) -> Self:

@@ -48,7 +48,8 @@ def test_the_session_keeps_what_came_meanwhile_until_it_is_acknowledged(mosquitt
     assert [(delivery.payload, delivery.again) for delivery in second] == [(b"1", True), (b"2", True)]
 
 
-def test_a_broker_with_no_mqtt_5_is_spoken_to_in_3_1_1(caplog):
+def test_a_broker_with_no_mqtt_5_is_spoken_to_in_3_1_1(caplog, monkeypatch):
+    monkeypatch.setattr("agent.link.KEEPALIVE", 2)  # this broker never answers MQTT 5, so the attempt must time out
     with embedded_broker(port := free_port()), online(MqttConfig(url=f"mqtt://127.0.0.1:{port}"), caplog):
         assert "by MQTT 3.1.1" in caplog.text
 
