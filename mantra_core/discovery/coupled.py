@@ -34,19 +34,32 @@ def as_motion(record: Transform, low: float, high: float) -> Motion:
 
 def linear_start(motion: Motion, low: float, high: float) -> Parameters:
     """A fit of every linear term, begun from the data's own scale in the band where the motion is strong."""
-    size, strong = motion.size, motion.between(low, high)
+    strong, floor = motion.between(low, high), _noise_floor(motion)
+    # Weighting low frequencies keeps the noise at the top of the band from stiffening the start. But a start that is
+    # too soft can lose a mode for good, so a fit that does not settle is begun again from a stiffer one.
+    soft, settled = _settle(motion, _guess(strong, floor, strong.omega**-2))
+    if settled:
+        return soft
+    stiff, settled = _settle(motion, _guess(strong, floor, strong.omega**2))
+    return stiff if settled else soft
+
+
+def _guess(strong: Motion, floor: Array, weight: Array) -> Parameters:
+    """Modes from the ratio of the velocity's weighted power to the displacement's, with 3 % damping."""
     x, v, acceleration = strong.values
-    floor = _noise_floor(motion)
-    weight = 1 / strong.omega**2  # or the noise at the top of the band would stiffen the start
     gram = ((x * weight) @ x.conj().T).real
     if np.linalg.cond(gram / np.sqrt(np.outer(np.diag(gram), np.diag(gram)))) > 1e10:
         raise CannotTell("poor_fit", "some channels repeat one another; leave those out, or use modal coordinates")
-    squares, shapes = linalg.eigh((x @ x.conj().T).real, gram)
+    squares, shapes = linalg.eigh(((x * weight * strong.omega**2) @ x.conj().T).real, gram)
     inverse = np.linalg.inv(shapes.T)
     stiffness, damping = (inverse * squares) @ shapes.T, (inverse * 0.06 * np.sqrt(squares)) @ shapes.T
     residual = acceleration + stiffness @ x + damping @ v
     load = np.diag(np.median(np.abs(residual) ** 2, axis=1))
-    start = Parameters(-np.hstack([stiffness, damping]), load, floor / 2)
+    return Parameters(-np.hstack([stiffness, damping]), load, floor / 2)
+
+
+def _settle(motion: Motion, start: Parameters) -> tuple[Parameters, bool]:
+    size = motion.size
     free = np.concatenate([np.ones(2 * size**2, bool), np.eye(size, dtype=bool)[np.triu_indices(size)], [True] * size])
     for _ in range(MAX_FITS):  # the cells follow the poles, so a fit that has moved them far is made again
         before = start.poles
@@ -54,8 +67,8 @@ def linear_start(motion: Motion, low: float, high: float) -> Parameters:
             summarise(motion, partition(motion, before, 0.4)), start, free, tolerance=1.0, iterations=10
         )
         if converged and start.is_near(before):
-            break
-    return start
+            return start, True
+    return start, False
 
 
 def _noise_floor(motion: Motion) -> Array:

@@ -216,6 +216,8 @@ def maximise(
 
     lower = small.lower[wanted]
     point = np.maximum(small.vector[wanted], lower)
+    if start.poles.real.max() < 0:  # dropping terms can tip a lightly damped mode over to the unstable side
+        point = _damped(at(point)).vector[wanted]
 
     def objective(point: Array) -> whittle.Evaluation:
         # A steady record is as likely with a mode's damping turned negative, so the search stays on the stable side.
@@ -231,6 +233,16 @@ def maximise(
     vector = np.zeros(len(free))
     vector[free] = best.parameters
     return start.with_vector(vector), best.converged
+
+
+def _damped(parameters: Parameters) -> Parameters:
+    """With enough damping added to each coordinate to turn a growing oscillation into one that decays as fast."""
+    poles = parameters.poles
+    growth = poles.real[poles.imag != 0].max(initial=0)
+    if not growth:
+        return parameters
+    size, columns = parameters.drift.shape
+    return replace(parameters, drift=parameters.drift - 4 * growth * np.eye(size, columns, size))
 
 
 def unseen_displacement(cells: Cells, parameters: Parameters) -> Array:

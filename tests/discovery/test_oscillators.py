@@ -93,8 +93,10 @@ def test_three_storeys(truth):
     assert found.model.load_correlation is None
 
 
-def test_tuned_mass_damper(truth):
-    found = discover(simulated(truth, "tmd", "acceleration"), None, SENSORS)
+# In the second record, dropping terms tips the first mode unstable; in the third, the soft start loses a mode.
+@pytest.mark.parametrize("seed", [0, 1019, 1091])
+def test_tuned_mass_damper(truth, seed):
+    found = discover(simulated(truth, "tmd", "acceleration", seed), None, SENSORS)
     assert np.abs(stiffness_errors(found, truth.SYSTEMS["tmd"])).max() < 0.03
     assert not nonlinear(found)
     assert found.model.equations[5].diffusion == ()
