@@ -31,6 +31,7 @@ class Motion:
     neighbours: Array  # poles round which R varies quickly
     integrated: bool  # whether any channel measured velocity or acceleration
     centred: bool = True  # whether the record's mean was taken out
+    slack: float = 0.0  # the rate of growth, in 1/s, that a fit may pass through
 
     @property
     def size(self) -> int:
@@ -100,6 +101,7 @@ class Parameters:
 @dataclass(frozen=True, eq=False)
 class Cells:
     step: float  # between bins
+    slack: float
     edges: Array
     omega: Array
     counts: Array  # independent bins
@@ -112,9 +114,8 @@ class Cells:
 
     def part(self, first: int, last: int) -> "Cells":
         arrays = (self.omega, self.counts, self.background, self.noise_shape, self.moments)
-        return Cells(
-            self.step, self.edges[first : last + 1] - self.edges[first], *(array[first:last] for array in arrays)
-        )
+        edges = self.edges[first : last + 1] - self.edges[first]
+        return Cells(self.step, self.slack, edges, *(array[first:last] for array in arrays))
 
     def spectrum(self, parameters: Parameters) -> tuple[Array, Array, Array]:
         """D, R D^H and S."""
@@ -128,7 +129,8 @@ def partition(motion: Motion, poles: Array, fineness: float = 0.2) -> Cells:
     edges = whittle.cell_edges(motion.omega, np.concatenate([poles, motion.neighbours]), fineness)
     background, noise_shape = whittle.cell_means(motion.noise, edges).swapaxes(1, 2)
     omega, counts = whittle.cell_means(motion.omega, edges), motion.taper.efficiency * np.diff(edges)
-    return Cells(2 * np.pi / motion.taper.duration, edges, omega, counts, background, noise_shape, np.zeros(0))
+    step = 2 * np.pi / motion.taper.duration
+    return Cells(step, motion.slack, edges, omega, counts, background, noise_shape, np.zeros(0))
 
 
 def summarise(motion: Motion, cells: Cells, remainders: Array | None = None) -> Cells:
@@ -146,7 +148,7 @@ def evaluate(cells: Cells, parameters: Parameters, wanted: Array) -> whittle.Eva
     weighted = crossed @ rows.T
     # log det D is summed half a bin off the real axis. Its integral changes only by a constant, and the sum then
     # follows the damping even of a peak that is narrower than a bin.
-    off_axis = cells.omega - 0.5j * cells.step
+    off_axis = cells.omega - 1j * (cells.step / 2 + 2 * cells.slack)
     damped = parameters.stiffness(off_axis)
     value = cells.counts @ (log_det - 2 * np.linalg.slogdet(damped)[1]) + np.einsum("cii", weighted).real.sum()
 
@@ -216,30 +218,32 @@ def maximise(
 
     lower = small.lower[wanted]
     point = np.maximum(small.vector[wanted], lower)
-    if start.poles.real.max() < 0:  # dropping terms can tip a lightly damped mode over to the unstable side
-        point = _damped(at(point)).vector[wanted]
+    if start.poles.real.max() < cells.slack:  # dropping terms can tip a lightly damped mode over to the unstable side
+        point = _damped(at(point), cells.slack).vector[wanted]
 
     def objective(point: Array) -> whittle.Evaluation:
         # A steady record is as likely with a mode's damping turned negative, so the search stays on the stable side.
         parameters = at(point)
-        if stable and parameters.poles.real.max() >= 0:
+        if stable and parameters.poles.real.max() >= cells.slack:
             raise np.linalg.LinAlgError
         return evaluate(cells, parameters, wanted)
 
-    stable = at(point).poles.real.max() < 0
+    stable = at(point).poles.real.max() < cells.slack
     if np.linalg.eigvalsh(cells.spectrum(at(point))[2]).min() <= 0:  # a start from another band, or with other terms
         point = replace(small, load=np.diag(np.diag(small.load)), noise=np.abs(small.noise)).vector[wanted]
     best = whittle.minimise(objective, point, lower, tolerance, iterations)
     vector = np.zeros(len(free))
     vector[free] = best.parameters
-    return start.with_vector(vector), best.converged
+    # A search that ends against the edge of stability has found no maximum, and the curvature there means nothing.
+    stopped = stable and at(best.parameters).poles.real.max() > cells.slack - cells.step / 100
+    return start.with_vector(vector), best.converged and not stopped
 
 
-def _damped(parameters: Parameters) -> Parameters:
+def _damped(parameters: Parameters, slack: float) -> Parameters:
     """With enough damping added to each coordinate to turn a growing oscillation into one that decays as fast."""
     poles = parameters.poles
     growth = poles.real[poles.imag != 0].max(initial=0)
-    if not growth:
+    if growth <= slack:
         return parameters
     size, columns = parameters.drift.shape
     return replace(parameters, drift=parameters.drift - 4 * growth * np.eye(size, columns, size))

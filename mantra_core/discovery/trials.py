@@ -21,6 +21,7 @@ from mantra_core.model import Hypothesis
 from mantra_core.window import Window
 
 CORRELATED = 4.5  # standard deviations from zero at which two loads count as correlated
+SLACK = 0.25  # the growth over one trial, in the logarithm of amplitude, that a fit may pass through
 ADVICE = "check that every mass is measured, and that each trial holds a few cycles of the lowest mode"
 
 
@@ -107,6 +108,8 @@ def _from_displacement(displacement: Array, rate: float, dictionary: Dictionary)
     )
     bulk = (np.argmax(total >= 0.99 * total[:, -1:], axis=1).max() + 1) * span * record.step
     top = min(2 * np.pi * FLAT_BAND * rate, max(3 * (strong[-1] + 1) * span * record.step, 4 * bulk))
-    motion = replace(coupled.as_motion(record, 0.0, top), centred=False)
-    start = coupled.linear_start(motion, min(bulk / 20, np.pi / np.diff(taper.segments).max()), 1.5 * bulk)
+    # Within a trial, light damping can hardly be told from slight growth, so a fit of every term may show either.
+    longest = float(np.diff(taper.segments).max())
+    motion = replace(coupled.as_motion(record, 0.0, top), centred=False, slack=SLACK / longest)
+    start = coupled.linear_start(motion, min(bulk / 20, np.pi / longest), 1.5 * bulk)
     return coupled_discovery(record, discover_block(motion, start, dictionary, Span(0.0, taper.duration, 0.0)), ADVICE)

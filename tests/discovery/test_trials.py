@@ -81,3 +81,11 @@ def test_the_command_sets_true_published_and_found_side_by_side(tmp_path):
     for source in ("clean", "noisy"):
         assert all(abs(row[source]["mean"] - row["true"]) < 3 * row[source]["sd"] for row in example["parameters"])
         assert example["reliability"][source]["pf_low"][-1] < 5.01e-3 < example["reliability"][source]["pf_high"][-1]
+
+
+def test_trials_that_hide_a_light_damping_are_refused_for_that_reason():
+    # By chance this ensemble's first mode shows next to no damping, also in its clean states.
+    displacement, _ = EXAMPLES["tmd"].trials(seed=1000)
+    found = discover_trials(with_noise(displacement, 0.05, 1000), 1000)
+    assert (found.status, found.model) == ("too_short", None)
+    assert "damping" in found.reason
