@@ -110,7 +110,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="*", help=", ".join(studies))
     parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--first", type=int, default=1000, help="the tests use lower seeds")
+    parser.add_argument("--first", type=int, default=2000, help="the tests use lower seeds")
     arguments = parser.parse_args()
     with threadpool_limits(1):
         for name in arguments.study or studies:
