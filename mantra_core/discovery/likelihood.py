@@ -79,6 +79,11 @@ class Parameters:
         size = len(self.noise)
         return np.linalg.eigvals(np.vstack([np.eye(size, 2 * size, size), self.drift[:, : 2 * size]])).astype(complex)
 
+    @property
+    def growth(self) -> float:
+        """Of the least stable motion, in 1/s; negative where all decay."""
+        return float(self.poles.real.max())
+
     def is_near(self, poles: Array) -> bool:
         """Whether cells that were cut for `poles` still resolve its peaks."""
         return bool(
@@ -147,7 +152,7 @@ def evaluate(cells: Cells, parameters: Parameters, wanted: Array) -> whittle.Eva
     crossed = inverse @ (rows @ cells.moments)  # S^-1 E z^H
     weighted = crossed @ rows.T
     # log det D is summed half a bin off the real axis. Its integral changes only by a constant, and the sum then
-    # follows the damping even of a peak that is narrower than a bin.
+    # follows the damping even of a peak that is narrower than a bin. Slack moves the line on, past any growing pole.
     off_axis = cells.omega - 1j * (cells.step / 2 + 2 * cells.slack)
     damped = parameters.stiffness(off_axis)
     value = cells.counts @ (log_det - 2 * np.linalg.slogdet(damped)[1]) + np.einsum("cii", weighted).real.sum()
@@ -218,24 +223,25 @@ def maximise(
 
     lower = small.lower[wanted]
     point = np.maximum(small.vector[wanted], lower)
-    if start.poles.real.max() < cells.slack:  # dropping terms can tip a lightly damped mode over to the unstable side
+    stable = at(point).growth < cells.slack
+    if not stable and start.growth < cells.slack:  # dropping terms tipped a lightly damped mode over
         point = _damped(at(point), cells.slack).vector[wanted]
+        stable = at(point).growth < cells.slack
 
     def objective(point: Array) -> whittle.Evaluation:
         # A steady record is as likely with a mode's damping turned negative, so the search stays on the stable side.
         parameters = at(point)
-        if stable and parameters.poles.real.max() >= cells.slack:
+        if stable and parameters.growth >= cells.slack:
             raise np.linalg.LinAlgError
         return evaluate(cells, parameters, wanted)
 
-    stable = at(point).poles.real.max() < cells.slack
     if np.linalg.eigvalsh(cells.spectrum(at(point))[2]).min() <= 0:  # a start from another band, or with other terms
         point = replace(small, load=np.diag(np.diag(small.load)), noise=np.abs(small.noise)).vector[wanted]
     best = whittle.minimise(objective, point, lower, tolerance, iterations)
     vector = np.zeros(len(free))
     vector[free] = best.parameters
     # A search that ends against the edge of stability has found no maximum, and the curvature there means nothing.
-    stopped = stable and at(best.parameters).poles.real.max() > cells.slack - cells.step / 100
+    stopped = stable and at(best.parameters).growth > cells.slack - cells.step / 100
     return start.with_vector(vector), best.converged and not stopped
 
 
