@@ -3,7 +3,7 @@
     python -m benchmarks.alerts_season [--runs 1,2] [--days N] [--cache FILE]
 
 Each healthy season is watched with its thermometer and without. Damage and sensor faults branch off from the
-checkpoints of one day. It takes about 35 minutes of one core.
+checkpoints of one day. It takes 15 to 35 minutes of one core.
 """
 
 import argparse
